@@ -1,0 +1,79 @@
+"""The result of an analysis."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from repmeas._checks import probability
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A treatment effect, treated minus control, with its two-sided t test.
+
+    Attributes:
+        method: What was estimated, and how.
+        estimate: The difference between arms or, if `is_ratio`, treated over control.
+        se: Standard error; for a ratio, that of its logarithm.
+        df: Degrees of freedom.
+        n_control: Control patients used.
+        n_treated: Treated patients used.
+        left_out: Identifiers of the patients who had too little data to be used.
+        coefficients: Regression coefficient of each covariate, the baseline included.
+        is_ratio: Whether the analysis was on the log scale and is reported as a ratio.
+
+    >>> Estimate("post", estimate=2.0, se=1.0, df=58, n_control=30, n_treated=30)
+    post: difference 2 (SE 1, 95% CI -0.001717 to 4.002), t = 2.00 on 58 df, p = 0.0502
+    30 control and 30 treated patients used, 0 left out
+    """
+
+    method: str
+    estimate: float
+    se: float
+    df: float
+    n_control: int
+    n_treated: int
+    left_out: tuple[Hashable, ...] = ()
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    is_ratio: bool = False
+
+    @property
+    def n_used(self) -> int:
+        """Patients in the analysis."""
+        return self.n_control + self.n_treated
+
+    @property
+    def n_left_out(self) -> int:
+        """Patients with too little data to be used."""
+        return len(self.left_out)
+
+    @property
+    def statistic(self) -> float:
+        """The t statistic for no effect."""
+        return float(np.log(self.estimate) if self.is_ratio else self.estimate) / self.se
+
+    @property
+    def pvalue(self) -> float:
+        """The two-sided p-value."""
+        return float(2 * special.stdtr(self.df, -abs(self.statistic)))
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """Lower and upper limits, on the scale of `estimate`."""
+        margin = float(special.stdtrit(self.df, (1 + probability("level", level)) / 2)) * self.se
+        if self.is_ratio:
+            return self.estimate * float(np.exp(-margin)), self.estimate * float(np.exp(margin))
+        return self.estimate - margin, self.estimate + margin
+
+    def __repr__(self) -> str:
+        low, high = self.confidence_interval()
+        kind, se = ("ratio", "SE of log") if self.is_ratio else ("difference", "SE")
+        p = "< 0.0001" if self.pvalue < 1e-4 else f"= {self.pvalue:.4f}"
+        return (
+            f"{self.method}: {kind} {self.estimate:.4g} ({se} {self.se:.4g}, "
+            f"95% CI {low:.4g} to {high:.4g}), t = {self.statistic:.2f} "
+            f"on {round(self.df, 1):g} df, p {p}\n"
+            f"{self.n_control} control and {self.n_treated} treated patients used, "
+            f"{self.n_left_out} left out"
+        )
