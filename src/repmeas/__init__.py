@@ -1,6 +1,48 @@
 """Summary statistics for repeated measures in clinical trials."""
 
+from repmeas.analysis import analyse
+from repmeas.covariance import (
+    CorrelationCurve,
+    autoregressive,
+    banded,
+    block_correlations,
+    block_means,
+    compound_symmetry,
+    correlations_by_lag,
+    damped_exponential,
+    fit_correlation_curve,
+    from_correlation,
+    linear_decay,
+    moving_average,
+    random_slopes,
+    to_correlation,
+)
+from repmeas.design import Design, SampleSize
 from repmeas.estimate import Estimate
+from repmeas.simulation import exact_sample, simulate, simulate_trial
 from repmeas.trial import Trial
 
-__all__ = ["Estimate", "Trial"]
+__all__ = [
+    "CorrelationCurve",
+    "Design",
+    "Estimate",
+    "SampleSize",
+    "Trial",
+    "analyse",
+    "autoregressive",
+    "banded",
+    "block_correlations",
+    "block_means",
+    "compound_symmetry",
+    "correlations_by_lag",
+    "damped_exponential",
+    "exact_sample",
+    "fit_correlation_curve",
+    "from_correlation",
+    "linear_decay",
+    "moving_average",
+    "random_slopes",
+    "simulate",
+    "simulate_trial",
+    "to_correlation",
+]

@@ -72,6 +72,14 @@ def vector(name: str, value: ArrayLike, size: int, per: str, *, repeat: bool = F
     return array
 
 
+def weight_vector(weights: ArrayLike, visits: int) -> Array:
+    """A user's own summary statistic."""
+    checked = vector("a weight vector", weights, visits, "visit, baselines included")
+    if not checked.any():
+        raise ValueError("a weight vector cannot be zero at every visit")
+    return checked
+
+
 def visit_times(times: ArrayLike | None, pre: int, post: int) -> Array:
     """Increasing times, one per visit; by default ..., -1, 0 at baseline and 1, 2, ... after."""
     if times is None:

@@ -57,11 +57,35 @@ class Trial:
         """Number of follow-up visits."""
         return len(self.visits) - self.pre
 
-    def covariate_matrix(self, names: Sequence[Hashable]) -> tuple[Array, list[str]]:
-        """Patients by columns (indicators for categories; NaN where missing), and their labels."""
+    def covariance(self) -> Array:
+        """Covariance of the visits, pooled within arms; each pair from the patients with both."""
+        return pooled_covariance(self.values, ~np.isnan(self.values), self.treated)
+
+    def covariate_matrix(
+        self, names: Sequence[Hashable], among: Mask | None = None
+    ) -> tuple[Array, list[str]]:
+        """Patients by columns (indicators for categories; NaN where missing), and their labels.
+
+        With `among`, only the categories of those patients get a column.
+        """
         if not len(names):
             return np.empty((len(self.values), 0)), []
-        chosen = self.patients[list(names)]
+        chosen = self.patients[list(names)].copy()
+        if among is not None:
+            chosen = chosen.where(np.tile(among[:, None], len(names)))
         coded = pd.get_dummies(chosen, drop_first=True).astype(float)
         coded[chosen.isna().any(axis=1)] = np.nan
         return coded.to_numpy(), [str(label) for label in coded.columns]
+
+
+def pooled_covariance(values: Array, seen: Mask, treated: Mask) -> Array:
+    """Within-arm covariance of each pair of visits, over the patients who have both."""
+    products, df = np.zeros(()), np.zeros(())
+    for arm in (~treated, treated):
+        present = seen[..., arm, :].astype(float)
+        readings = np.where(present, values[..., arm, :], 0)
+        means = readings.sum(axis=-2, keepdims=True) / present.sum(axis=-2, keepdims=True).clip(1)
+        deviations = present * (readings - means)
+        products = products + np.swapaxes(deviations, -1, -2) @ deviations
+        df = df + (np.swapaxes(present, -1, -2) @ present - 1).clip(0)
+    return products / np.where(df > 0, df, np.nan)

@@ -1,0 +1,147 @@
+"""From patients' readings to a fitted comparison. `analyse` and `simulate` both come here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from repmeas import _checks as checks
+from repmeas._checks import Array, Mask
+from repmeas._least_squares import Fit, compare_arms
+from repmeas.trial import pooled_covariance
+from repmeas.weights import DEFINITIONS, OPTIMA, Schedule, estimating_weights, require_visits
+
+METHODS = (*DEFINITIONS, "ancova_interaction", "percent_change")
+ON_BASELINE_MEAN = ("ancova", "ancova_interaction", "percent_change")
+ESTIMATED = ("slanc", *OPTIMA)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One analysis of one visit schedule. Readings have shape (..., patients, visits)."""
+
+    method: str | Array
+    pre: int
+    times: Array
+    shape: Array
+    complete: bool
+    hc2: bool
+
+    @classmethod
+    def checked(
+        cls,
+        method: str | ArrayLike,
+        pre: int,
+        times: Array,
+        effect: ArrayLike | None,
+        missing: str,
+        hc2: bool,
+    ) -> "Recipe":
+        """A recipe from a user's arguments."""
+        chosen: str | Array
+        if isinstance(method, str):
+            chosen = checks.choice("method", method, METHODS)
+            if pre == 0 and chosen in ON_BASELINE_MEAN:
+                raise ValueError(f"{chosen} needs a baseline visit, but pre is 0; use post instead")
+            require_visits(chosen, pre, times)
+        else:
+            chosen = checks.weight_vector(method, len(times))
+        assumed = 1.0 if effect is None else effect
+        shape = checks.vector("effect", assumed, len(times) - pre, "follow-up", repeat=True)
+        if not shape.any():
+            raise ValueError("effect is zero, so it has no shape to build weights from")
+        complete = checks.choice("missing", missing, ("available", "complete")) == "complete"
+        return cls(chosen, pre, times, np.pad(shape, (pre, 0)), complete, hc2)
+
+    @property
+    def name(self) -> str:
+        """The method's name, or "weights" for a user's own."""
+        return self.method if isinstance(self.method, str) else "weights"
+
+    def loadings(self, seen: Mask, cov: Array | None = None) -> Array:
+        """Weights of the outcome, then of each baseline covariate: (..., columns, visits)."""
+        if not isinstance(self.method, str):
+            return np.where(seen | (self.method == 0), self.method, np.nan)[..., None, :]
+        identity = np.eye(len(self.times))
+        schedule = Schedule(
+            self.pre, self.times, seen, identity if cov is None else cov, self.shape
+        )
+        if self.method in ON_BASELINE_MEAN:
+            return np.stack([estimating_weights("post", schedule), schedule.baseline_mean], axis=-2)
+        if self.method == "ancova_separate":
+            each = np.where(seen[..., : self.pre, None], identity[: self.pre], np.nan)
+            return np.concatenate([estimating_weights("post", schedule)[..., None, :], each], -2)
+        weights = estimating_weights(self.method, schedule)[..., None, :]
+        if self.method == "optimal" and seen.all():
+            # Adjusting for every contrast that the effect cannot move leaves the estimate as it
+            # is, and makes the t test exact although the weights came from the data.
+            contrasts = linalg.null_space(self.shape[None]).T
+            nuisance = np.broadcast_to(contrasts, weights.shape[:-2] + contrasts.shape)
+            return np.concatenate([weights, nuisance], axis=-2)
+        return weights
+
+    def summarise(self, values: Array, treated: Mask) -> Array:
+        """Outcome and baseline covariates, (..., columns, patients); NaN if a patient lacks one."""
+        seen = ~np.isnan(values)
+        absent = ~seen.all(axis=-1, keepdims=True)
+        if self.complete:
+            seen &= ~absent
+        values = np.where(seen, values, 0)
+        cov = None
+        if self.name in ESTIMATED:
+            # Only whole records are sure to give a matrix that can be inverted.
+            inverted = self.name in ("optimal", "optimal_nonnegative")
+            cov = pooled_covariance(values, seen & ~absent if inverted else seen, treated)
+            cov = _usable(cov, self.name, inverted)[..., None, :, :]
+        if self.name in (*ESTIMATED, "rto"):
+            # These weights do not sum to the same number for every pattern of gaps, so the level
+            # of the outcome would leak into the summary. One mean for both arms removes it.
+            level = values.sum(axis=-2, keepdims=True) / seen.sum(axis=-2, keepdims=True).clip(1)
+            values = seen * (values - level)
+        whole = self.complete or not absent.any()
+        loadings = self.loadings(np.ones(len(self.times), bool) if whole else seen, cov)
+        columns = np.where(absent & self.complete, np.nan, (loadings @ values[..., None])[..., 0])
+        return np.swapaxes(columns, -1, -2)
+
+    def compare(self, columns: Array, treated: Mask, covariates: Array | None = None) -> Fit:
+        """Compare the arms on summarised patients; `covariates` is (..., columns, patients)."""
+        if self.name == "percent_change":
+            if (columns[..., 1, :] <= 0).any():
+                raise ValueError("percent_change needs every baseline mean to be above zero")
+            columns = 100 * (columns[..., :1, :] / columns[..., 1:, :] - 1)
+        if covariates is not None:
+            columns = np.concatenate([columns, covariates], axis=-2)
+        arms = np.array([~treated, treated], dtype=float)
+        if (gaps := np.isnan(columns)).any():
+            arms = arms * ~gaps.any(axis=-2, keepdims=True)
+            columns = np.where(gaps, 0, columns)
+        if self.name != "ancova_interaction":
+            return compare_arms(columns, arms, hc2=self.hc2)
+
+        used = arms.sum(axis=-2)
+        n = used.sum(axis=-1).clip(2)
+        baseline = columns[..., 1, :]
+        centred = used * (baseline - ((used * baseline).sum(axis=-1) / n)[..., None])
+        columns = np.concatenate([columns, (treated * centred)[..., None, :]], axis=-2)
+        fit = compare_arms(columns, arms, hc2=self.hc2)
+        if not self.hc2:
+            return fit
+        # Wan's term: the effect is read at a baseline mean that is itself estimated.
+        added = fit.slopes[..., -1] ** 2 * (centred**2).sum(axis=-1) / (n - 1) / n
+        return fit._replace(se=np.sqrt(fit.se**2 + added))
+
+
+def _usable(cov: Array, method: str, inverted: bool) -> Array:
+    variances = np.einsum("...ii->...i", cov)
+    usable = np.isfinite(cov).all() and (variances > 0).all()
+    if usable and inverted:
+        correlation = cov / np.sqrt(variances[..., None] * variances[..., None, :])
+        usable = np.linalg.eigvalsh(correlation).min() > 1e-10
+    if not usable:
+        need = "more patients with every visit" if inverted else "each pair of visits seen together"
+        raise ValueError(
+            f"{method} estimates its weights from the covariance, which needs {need} and no "
+            "constant visit; use fewer visits, or fixed weights such as slope or ancova"
+        )
+    return cov

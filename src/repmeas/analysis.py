@@ -1,0 +1,158 @@
+"""Summary-statistic analyses: one number per patient, then a t test or a regression."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repmeas import _checks as checks
+from repmeas._checks import Array, Mask, Seed
+from repmeas._least_squares import Fit
+from repmeas._summaries import Recipe
+from repmeas.estimate import Estimate
+from repmeas.trial import Trial
+from repmeas.weights import OPTIMA
+
+MAX_RESAMPLES = 1_000_000
+
+
+def analyse(
+    trial: Trial,
+    method: str | ArrayLike = "ancova",
+    se: str = "model",
+    missing: str = "available",
+    *,
+    covariates: Sequence[Hashable] = (),
+    scale: str = "raw",
+    effect: ArrayLike | None = None,
+    resamples: int = 2000,
+    rng: Seed = 0,
+) -> Estimate:
+    """Estimate the treatment effect, treated minus control, from one summary per patient.
+
+    slope, rto and slanc give the divergence per unit of time since the last baseline. The optimal
+    methods give the mean difference over follow-ups, if it has the shape of `effect`.
+
+    slanc, optimal_cs and optimal_nonnegative take their weights from the trial's own covariance
+    and then treat them as known, so in small trials they reject a true null a little too often;
+    the book measures by how much. optimal is exact when every patient used has every visit, and
+    shares that fault otherwise.
+
+    Args:
+        trial: The data.
+        method: Any method of `Design`; ancova_interaction (a baseline slope per arm, the effect
+            read at the overall baseline mean); percent_change; or a weight per visit.
+        se: "model" pools the residual variance. "hc2" lets it differ between patients, and for
+            ancova_interaction adds Wan's term for the estimated baseline mean. "bootstrap"
+            resamples patients within arms and repeats the whole analysis.
+        missing: "available" summarises the visits a patient has; "complete" keeps patients with
+            every visit. A patient with too few visits for the method, or with a gap in a
+            covariate, is left out and counted. A weight vector needs every visit it weights.
+        covariates: Further baseline columns of the trial to adjust for. Numbers enter as they
+            are; text and categoricals enter as categories.
+        scale: "log" analyses the logarithm of each reading and reports a ratio.
+        effect: For the optimal methods, the shape of the difference at each follow-up, fixed
+            before seeing the data; constant by default.
+        resamples: Number of bootstrap resamples.
+        rng: Seed of the bootstrap.
+
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> analyse(trial, "change")
+    change: difference 2.333 (SE 0.6667, 95% CI 0.4824 to 4.184), t = 3.50 on 4 df, p = 0.0249
+    3 control and 3 treated patients used, 0 left out
+    """
+    if not isinstance(trial, Trial):
+        raise ValueError("trial must be a Trial: build one with Trial.from_wide or Trial.from_long")
+    checks.choice("se", se, ("model", "hc2", "bootstrap"))
+    recipe = Recipe.checked(method, trial.pre, trial.times, effect, missing, hc2=se == "hc2")
+    if effect is not None and recipe.name not in OPTIMA:
+        raise ValueError(f"effect shapes the weights of {', '.join(OPTIMA)} only; leave it out")
+    on_logs = checks.choice("scale", scale, ("raw", "log")) == "log"
+    if on_logs and recipe.name == "percent_change":
+        raise ValueError("percent_change is already a ratio; on the log scale use change")
+    values = _logarithms(trial) if on_logs else trial.values
+
+    columns = recipe.summarise(values, trial.treated)
+    used = np.asarray(np.isfinite(columns).all(axis=0))
+    used &= np.isfinite(trial.covariate_matrix(covariates)[0]).all(axis=1)
+    if recipe.name == "percent_change" and (bad := columns[1] <= 0).any():
+        patient = trial.patients.index[bad].tolist()[0]
+        raise ValueError(f"percent_change needs baselines above zero; patient {patient!r} has not")
+    for arm, members in zip(trial.arms, (~trial.treated, trial.treated), strict=True):
+        if not (used & members).any():
+            raise ValueError(f"no patient in arm {arm!r} has the data that {recipe.name} needs")
+    further, labels = trial.covariate_matrix(covariates, among=used)
+    fit = recipe.compare(columns, trial.treated, further.T)
+    _require_valid(fit, recipe.name)
+    error = float(fit.se)
+    if se == "bootstrap":
+        error = _bootstrap(recipe, values[used], trial.treated[used], further[used], resamples, rng)
+    return Estimate(
+        method=recipe.name,
+        estimate=float(np.exp(fit.estimate) if on_logs else fit.estimate),
+        se=error,
+        df=int(fit.df),
+        n_control=int((used & ~trial.treated).sum()),
+        n_treated=int((used & trial.treated).sum()),
+        left_out=tuple(trial.patients.index[~used].tolist()),
+        coefficients=_named(fit.slopes.tolist(), recipe.name, trial, labels),
+        is_ratio=on_logs,
+    )
+
+
+def _logarithms(trial: Trial) -> Array:
+    if (trial.values <= 0).any():
+        row, visit = np.argwhere(trial.values <= 0)[0]
+        raise ValueError(
+            f"the log scale needs readings above zero; patient "
+            f"{trial.patients.index.tolist()[row]!r} has {trial.values[row, visit]:g} at visit "
+            f"{trial.visits[visit]!r}"
+        )
+    return np.log(trial.values)
+
+
+def _require_valid(fit: Fit, method: str) -> None:
+    if fit.df < 1:
+        raise ValueError(f"too few patients: {method} needs {int(1 - fit.df)} more for a t test")
+    if fit.collinear:
+        raise ValueError(
+            f"{method} cannot separate its covariates: the baseline or a covariate is constant "
+            "within arms or repeats another; leave it out"
+        )
+    if np.isnan(fit.se):
+        raise ValueError(
+            f"{method} has no standard error: the summary is constant within arms, or fitted "
+            "exactly, or (for hc2) one patient alone decides an arm"
+        )
+
+
+def _named(slopes: list[float], method: str, trial: Trial, labels: list[str]) -> dict[str, float]:
+    names = {
+        "ancova": ["baseline", *labels],
+        "ancova_interaction": ["baseline", *labels, "treated:baseline"],
+        "ancova_separate": [*(f"baseline {visit}" for visit in trial.visits[: trial.pre]), *labels],
+    }.get(method, labels)
+    return dict(zip(names, slopes[len(slopes) - len(names) :], strict=True))
+
+
+def _bootstrap(
+    recipe: Recipe, values: Array, treated: Mask, further: Array, resamples: int, rng: Seed
+) -> float:
+    resamples = checks.count("resamples", resamples, 2, MAX_RESAMPLES)
+    generator = np.random.default_rng(rng)
+    order = np.argsort(treated, kind="stable")
+    arm, controls = treated[order], int((~treated).sum())
+    low, high = np.where(arm, controls, 0), np.where(arm, len(arm), controls)
+    batch = max(1, 2_000_000 // (len(arm) * (values.shape[1] + further.shape[1]) ** 2))
+    estimates = []
+    for start in range(0, resamples, batch):
+        rows = order[generator.integers(low, high, (min(batch, resamples - start), len(arm)))]
+        columns = recipe.summarise(values[rows], arm)
+        fit = recipe.compare(columns, arm, np.swapaxes(further[rows], -1, -2))
+        if fit.collinear.any():
+            raise ValueError(
+                "a bootstrap resample left a covariate constant: the trial or one of its "
+                'categories is too small to resample; use se="hc2"'
+            )
+        estimates.append(fit.estimate)
+    return float(np.concatenate(estimates).std(ddof=1))

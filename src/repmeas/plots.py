@@ -1,0 +1,211 @@
+"""Displays of a trial and its analyses, and the one look that each method has.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from repmeas._checks import Array
+from repmeas.covariance import correlations_by_lag
+from repmeas.estimate import Estimate
+from repmeas.trial import Trial
+
+# Okabe and Ito's and Tol's colours, which stay distinct under the common colour deficiencies.
+_LOOKS: dict[str, tuple[str, Any, str]] = {
+    "post": ("#E69F00", ":", "^"),
+    "change": ("#009E73", "--", "s"),
+    "ancova": ("#0072B2", "-", "o"),
+    "ancova_separate": ("#882255", "-.", "D"),
+    "ancova_interaction": ("#332288", (0, (5, 1)), "P"),
+    "auc_post": ("#999933", (0, (1, 2)), "<"),
+    "auc_change": ("#117733", (0, (5, 3)), ">"),
+    "rto": ("#56B4E9", ":", "v"),
+    "slope": ("#CC79A7", "--", "X"),
+    "slanc": ("#D55E00", "-", "d"),
+    "optimal": ("#000000", "-.", "*"),
+    "optimal_cs": ("#777777", (0, (3, 1, 1, 1, 1, 1)), "h"),
+    "optimal_nonnegative": ("#AA4499", (0, (5, 1, 1, 1)), "p"),
+    "control": ("#555555", "--", "D"),
+    "treated": ("#D55E00", "-", "*"),
+}
+
+
+def style(name: str, *, markers: bool = False) -> dict[str, Any]:
+    """Colour and line style of a method, or of the "control" or "treated" arm, for `ax.plot`.
+
+    >>> style("ANCOVA")
+    {'color': '#0072B2', 'linestyle': '-'}
+    """
+    if name.lower() not in _LOOKS:
+        raise ValueError(f"no style for {name!r}; choose from {', '.join(_LOOKS)}")
+    color, linestyle, marker = _LOOKS[name.lower()]
+    return {"color": color, "linestyle": linestyle} | ({"marker": marker} if markers else {})
+
+
+def method_in(label: Hashable) -> str | None:
+    """The method that a label such as "ANCOVA, p = 3" starts with, if any.
+
+    >>> method_in("AUC change, 2 baselines"), method_in("ρ = 0.5")
+    ('auc_change', None)
+    """
+    name = str(label).split(",")[0].strip().lower().replace(" ", "_")
+    return name if name in _LOOKS else None
+
+
+def _literal(label: Hashable) -> str:
+    return str(label).replace("$", r"\$")  # a pair of dollars would start mathematics
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # only now, as importing it picks a backend
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _arms(trial: Trial) -> Iterator[tuple[str, dict[str, Any], Array]]:
+    for label, role in zip(trial.arms, ("control", "treated"), strict=True):
+        members = trial.treated == (role == "treated")
+        name = f"{_literal(label)} (n = {members.sum()})"
+        yield name, style(role, markers=True), trial.values[members]
+
+
+def _finish(ax: Axes, handles: dict[str, Any], xlabel: str, ylabel: str) -> Axes:
+    ax.set(xlabel=_literal(xlabel), ylabel=_literal(ylabel))
+    above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+    ax.legend(handles.values(), handles.keys(), ncols=len(handles), borderaxespad=0.2, **above)
+    return ax
+
+
+def _label_visits(ax: Axes, trial: Trial) -> None:
+    labels = [_literal(visit) for visit in trial.visits]
+    crowded = max(map(len, labels)) * len(labels) > 50
+    ax.set_xticks(trial.times, labels, rotation=45 * crowded, ha="right" if crowded else "center")
+
+
+def mean_profiles(
+    trial: Trial, *, xlabel: str = "Visit", outcome: str = "Outcome", ax: Axes | None = None
+) -> Axes:
+    """Each arm's mean at each visit, with one standard error either side (section 6.2.1.2)."""
+    ax, handles = _axes(ax), {}
+    nudge = 0.005 * np.ptp(trial.times)
+    for side, (name, look, values) in zip((-nudge, nudge), _arms(trial), strict=True):
+        frame = pd.DataFrame(values)
+        handles[name] = ax.errorbar(
+            trial.times + side, frame.mean(), frame.sem(), capsize=2, **look
+        )
+    _label_visits(ax, trial)
+    return _finish(ax, handles, xlabel, f"{outcome}, mean ± SE")
+
+
+def visit_boxes(
+    trial: Trial, *, xlabel: str = "Visit", outcome: str = "Outcome", ax: Axes | None = None
+) -> Axes:
+    """Quartiles by visit and arm (section 6.2.1.2).
+
+    Whiskers reach the 10th and 90th centiles. Up to five of the most extreme readings beyond each
+    whisker are drawn.
+    """
+    ax, handles = _axes(ax), {}
+    width = 0.3 * (np.diff(trial.times).min() if len(trial.times) > 1 else 1)
+    for side, (name, look, values) in zip((-0.6, 0.6), _arms(trial), strict=True):
+        attended = ~np.isnan(values).all(axis=0)
+        line = {"color": look["color"], "linestyle": look["linestyle"]}
+        drawn = ax.bxp(
+            [_box(np.sort(column[~np.isnan(column)])) for column in values.T[attended]],
+            positions=trial.times[attended] + side * width,
+            widths=width,
+            manage_ticks=False,
+            boxprops=line,
+            whiskerprops=line,
+            capprops={"color": look["color"]},
+            medianprops={"color": look["color"], "linewidth": 2},
+            flierprops={
+                "marker": look["marker"],
+                "markeredgecolor": look["color"],
+                "markersize": 4,
+            },
+        )
+        handles[name] = drawn["boxes"][0]
+    _label_visits(ax, trial)
+    return _finish(ax, handles, xlabel, outcome)
+
+
+def _box(ordered: Array) -> dict[str, Any]:
+    low, q1, median, q3, high = np.percentile(ordered, [10, 25, 50, 75, 90])
+    extremes = np.concatenate([ordered[ordered < low][:5], ordered[ordered > high][-5:]])
+    return {"whislo": low, "q1": q1, "med": median, "q3": q3, "whishi": high, "fliers": extremes}
+
+
+def baseline_scatter(
+    trial: Trial, *, outcome: str = "Outcome", parallel: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Each patient's follow-up mean against their baseline mean, with a line per arm.
+
+    With `parallel`, the lines share ANCOVA's slope, so the gap between them is its estimate.
+    The legend counts the patients who have both means.
+    """
+    if trial.pre == 0:
+        raise ValueError("baseline_scatter needs a baseline visit, but the trial has none")
+    frame = pd.DataFrame(trial.values)
+    pre, post = frame.iloc[:, : trial.pre].mean(axis=1), frame.iloc[:, trial.pre :].mean(axis=1)
+    means = pd.DataFrame({"pre": pre, "post": post, "treated": trial.treated}).dropna()
+    arms = [means.loc[means.treated == arm, ["pre", "post"]] for arm in (False, True)]
+    if any(arm.pre.nunique() < 2 for arm in arms):
+        raise ValueError("baseline_scatter needs two different baselines in each arm to fit a line")
+    squares = [(len(arm) - 1) * arm.cov().to_numpy() for arm in arms]
+    ax, handles = _axes(ax), {}
+    for label, role, arm, own in zip(
+        trial.arms, ("control", "treated"), arms, squares, strict=True
+    ):
+        look, used = style(role, markers=True), squares[0] + squares[1] if parallel else own
+        points = ax.scatter(arm.pre, arm.post, 20, look["color"], marker=look["marker"], alpha=0.55)
+        ends = np.array([arm.pre.min(), arm.pre.max()])
+        fitted = arm.post.mean() + used[0, 1] / used[0, 0] * (ends - arm.pre.mean())
+        handles[f"{_literal(label)} (n = {len(arm)})"] = (
+            points,
+            *ax.plot(ends, fitted, **style(role)),
+        )
+    return _finish(ax, handles, f"{outcome} at baseline", f"{outcome} at follow-up")
+
+
+def correlation_by_lag(trial: Trial, *, xlabel: str = "Time apart", ax: Axes | None = None) -> Axes:
+    """Within-arm correlation of each pair of visits against the time between them."""
+    lags, correlations = correlations_by_lag(trial.covariance(), trial.times)
+    baselines = (np.array(np.triu_indices(len(trial.times), 1)) < trial.pre).sum(axis=0)
+    ax, handles = _axes(ax), {}
+    kinds = ("pre-pre", "s", "#332288"), ("pre-post", "*", "#CC6677"), ("post-post", "o", "#44AA99")
+    for count, (name, marker, color) in zip((2, 1, 0), kinds, strict=True):
+        if (pairs := baselines == count).any():
+            handles[name] = ax.scatter(lags[pairs], correlations[pairs], 30, color, marker=marker)
+    ax.set_ylim(min(0, correlations.min() - 0.05), 1)
+    return _finish(ax, handles, xlabel, "Correlation")
+
+
+def forest(
+    estimates: Mapping[Hashable, Estimate],
+    *,
+    level: float = 0.95,
+    xlabel: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Labelled estimates with their confidence intervals, the first at the top."""
+    kinds = {fit.is_ratio for fit in estimates.values()}
+    if len(kinds) != 1:
+        raise ValueError("forest needs one or more estimates, all differences or all ratios")
+    ratios, ax = kinds.pop(), _axes(ax)
+    for row, fit in enumerate(estimates.values()):
+        look = style(method_in(fit.method) or "control", markers=True)
+        ax.plot(fit.confidence_interval(level), [row, row], color=look["color"])
+        ax.plot(fit.estimate, row, **look)
+    ax.axvline(float(ratios), color="0.5", linewidth=0.8)
+    ax.set_yticks(range(len(estimates)), [_literal(label) for label in estimates])
+    what = xlabel or ("Treated / control" if ratios else "Treated − control")
+    ax.set(ylim=(len(estimates) - 0.5, -0.5), xlabel=f"{_literal(what)}, {100 * level:g}% interval")
+    return ax

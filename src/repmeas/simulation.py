@@ -1,0 +1,206 @@
+"""Simulated trials, and synthetic patients with exactly given sample moments."""
+
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from repmeas import _checks as checks
+from repmeas._checks import Array, Seed
+from repmeas._power import ArmSizes, arm_sizes
+from repmeas._summaries import ESTIMATED, Recipe
+from repmeas.design import Design, Method
+from repmeas.trial import Trial
+from repmeas.weights import OPTIMA
+
+MAX_RESULTS = 50_000_000  # trials times methods
+MAX_READINGS_PER_TRIAL = 10_000_000
+MAX_READINGS = 10**12
+CHUNK = 200_000  # readings drawn at a time: few enough to stay in the processor's cache
+QUIET_SECONDS = 10.0
+
+
+def exact_sample(n: int, mean: ArrayLike, cov: ArrayLike, rng: Seed = 0) -> Array:
+    """Synthetic patients, a row each, whose sample mean and covariance (divisor n - 1) are given.
+
+    Any analysis that depends only on those moments gives the same result as on the real patients.
+
+    >>> sample = exact_sample(20, mean=[5, 6], cov=[[4, 2], [2, 9]])
+    >>> np.cov(sample.T).round(9).tolist()
+    [[4.0, 2.0], [2.0, 9.0]]
+    """
+    cov = checks.covariance_matrix("cov", cov)
+    mean = checks.vector("mean", mean, len(cov), "visit", repeat=True)
+    n = checks.count("n (one more patient than visits)", n, len(cov) + 1, MAX_READINGS_PER_TRIAL)
+    draws = np.random.default_rng(rng).standard_normal((n, len(cov)))
+    draws -= draws.mean(axis=0)
+    white = np.linalg.solve(np.linalg.cholesky(draws.T @ draws / (n - 1)), draws.T)
+    return mean + (np.linalg.cholesky(cov) @ white).T
+
+
+class _Population:
+    """Normal patients under a design, controls first."""
+
+    def __init__(
+        self, design: Design, n: ArmSizes, mean: ArrayLike, cov_treated: ArrayLike | None, rng: Seed
+    ) -> None:
+        if design.effect is None:
+            raise ValueError("give Design an effect to simulate; effect=0 shows a test's size")
+        visits = len(design.cov)
+        sizes = [checks.count("n", size, 1) for size in arm_sizes(n)]
+        checks.count("patients times visits", sum(sizes) * visits, 1, MAX_READINGS_PER_TRIAL)
+        treated_cov = design.cov if cov_treated is None else cov_treated
+        covs = design.cov, checks.covariance_matrix("cov_treated", treated_cov, visits)
+        control_mean = checks.vector("mean", mean, visits, "visit", repeat=True)
+        self.treated = np.repeat([False, True], sizes)
+        self.arms = slice(0, sizes[0]), slice(sizes[0], None)
+        self.roots = [np.linalg.cholesky(cov) for cov in covs]
+        self.means = control_mean, control_mean + design.difference
+        self.retention = design.retention
+        # Two streams, so that the same seed gives the same readings with and without dropout.
+        self.noise, self.leaving = np.random.default_rng(rng).spawn(2)
+
+    def draw(self, trials: int) -> Array:
+        return self.noise.standard_normal((trials, len(self.treated), len(self.roots[0])))
+
+    def project(self, draws: Array, loadings: Array) -> Array:
+        """Weighted sums of the readings, (trials, sums, patients), without forming the readings."""
+        sums = np.empty((len(draws), len(loadings), draws.shape[1]))
+        for arm, root, mean in zip(self.arms, self.roots, self.means, strict=True):
+            np.matmul(loadings @ root, np.swapaxes(draws[:, arm], 1, 2), out=sums[..., arm])
+            sums[..., arm] += (loadings @ mean)[:, None]
+        return sums
+
+    def readings(self, draws: Array) -> Array:
+        values = np.swapaxes(self.project(draws, np.eye(draws.shape[-1])), 1, 2)
+        if self.retention is None:
+            return values
+        return np.where(self.leaving.random((*draws.shape[:2], 1)) < self.retention, values, np.nan)
+
+
+def simulate_trial(
+    design: Design,
+    n: ArmSizes,
+    *,
+    mean: ArrayLike = 0.0,
+    cov_treated: ArrayLike | None = None,
+    rng: Seed = 0,
+) -> Trial:
+    """One synthetic trial: the first of those that `simulate` draws from the same arguments.
+
+    >>> design = Design(1, 1, [[1, 0.6], [0.6, 1]], effect=0.5)
+    >>> simulate_trial(design, n=(20, 40), rng=1).values.shape
+    (60, 2)
+    """
+    population = _Population(design, n, mean, cov_treated, rng)
+    values = population.readings(population.draw(1))[0]
+    control, treated = (values[arm] for arm in population.arms)
+    return Trial.from_arrays(control, treated, pre=design.pre, times=design.times)
+
+
+def simulate(
+    design: Design,
+    n: ArmSizes,
+    trials: int = 10_000,
+    methods: str | Sequence[str] | Mapping[str, Method] = ("post", "change", "ancova"),
+    rng: Seed = 0,
+    *,
+    mean: ArrayLike = 0.0,
+    cov_treated: ArrayLike | None = None,
+    se: str = "model",
+    missing: str = "available",
+    effect: ArrayLike | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Draw normal trials from a design, and analyse each as `analyse` would.
+
+    Patients drop out at random as `design.retention` says. The limits are 50 million results,
+    10 million readings a trial and a trillion readings in all.
+
+    Args:
+        design: Covariance, true effect (0 to measure a test's size) and retention.
+        n: Patients randomised per arm, or (control, treated).
+        trials: Number of trials.
+        methods: Names as for `analyse`, or a mapping from your own labels to names or weights.
+        rng: Seed.
+        mean: The control arm's mean, one number or one per visit.
+        cov_treated: The treated arm's covariance, if it is not the design's.
+        se: "model" or "hc2".
+        missing: "available" or "complete", as for `analyse`.
+        effect: The shape that the optimal methods assume; by default the design's own, or a
+            constant if that is zero.
+        progress: Report progress on standard error once a run has lasted ten seconds.
+
+    Returns:
+        A row per trial and method, with columns trial, method, estimate, se and pvalue.
+
+    >>> design = Design(1, 1, [[1, 0.6], [0.6, 1]], effect=0.5)
+    >>> results = simulate(design, n=30, trials=2000, methods=["ancova"], rng=1)
+    >>> round(float((results.pvalue < 0.05).mean()), 1)
+    0.7
+    """
+    population = _Population(design, n, mean, cov_treated, rng)
+    if not isinstance(methods, Mapping):
+        names = [methods] if isinstance(methods, str) else methods
+        if not all(isinstance(name, str) for name in names):
+            raise ValueError('label weight vectors: methods={"my weights": [-1, 0, 1]}')
+        methods = {name: name for name in names}
+    checks.count("the number of methods", len(methods), 1)
+    trials = checks.count("trials", trials, 1, MAX_RESULTS // len(methods))
+    per_trial = len(population.treated) * len(design.cov)
+    checks.count("trials times patients times visits", trials * per_trial, 1, MAX_READINGS)
+    hc2 = checks.choice("se", se, ("model", "hc2")) == "hc2"
+    if effect is None and design.difference.any():
+        effect = design.effect
+    recipes = [
+        Recipe.checked(method, design.pre, design.times, effect, missing, hc2)
+        for method in methods.values()
+    ]
+    fixed = design.retention is None and not any(recipe.name in ESTIMATED for recipe in recipes)
+    if fixed:
+        loadings = [recipe.loadings(np.ones(len(design.cov), dtype=bool)) for recipe in recipes]
+        stacked, cuts = np.vstack(loadings), np.cumsum([len(rows) for rows in loadings])[:-1]
+    elif any(recipe.name in OPTIMA for recipe in recipes):
+        per_trial *= len(design.cov)  # a matrix is held for each patient
+
+    estimate, error, pvalue = np.empty((3, trials, len(recipes)))
+    for chunk in _chunks(trials, max(1, CHUNK // per_trial), progress):
+        draws = population.draw(chunk.stop - chunk.start)
+        if fixed:
+            summaries = np.split(population.project(draws, stacked), cuts, axis=1)
+        else:
+            values = population.readings(draws)
+            summaries = [recipe.summarise(values, population.treated) for recipe in recipes]
+        for index, (recipe, columns) in enumerate(zip(recipes, summaries, strict=True)):
+            fit = recipe.compare(columns, population.treated)
+            if np.isnan(fit.se).any():
+                raise ValueError(
+                    f"a simulated trial had too few patients for {recipe.name}; raise n"
+                )
+            estimate[chunk, index], error[chunk, index] = fit.estimate, fit.se
+            pvalue[chunk, index] = 2 * special.stdtr(fit.df, -np.abs(fit.estimate / fit.se))
+    codes = np.tile(np.arange(len(recipes)), trials)
+    results = {
+        "trial": np.repeat(np.arange(trials), len(recipes)),
+        "method": pd.Categorical.from_codes(codes, pd.Index(list(methods))),
+        "estimate": estimate.ravel(),
+        "se": error.ravel(),
+        "pvalue": pvalue.ravel(),
+    }
+    return pd.DataFrame(results, copy=False)
+
+
+def _chunks(trials: int, size: int, progress: bool) -> Iterator[slice]:
+    due, reported = time.monotonic() + QUIET_SECONDS, False
+    for start in range(0, trials, size):
+        yield slice(start, min(start + size, trials))
+        if progress and time.monotonic() >= due:
+            done = min(start + size, trials)
+            print(f"\rsimulated {done:,} of {trials:,} trials", end="", file=sys.stderr, flush=True)
+            due, reported = time.monotonic() + 1, True
+    if reported:
+        print(f"\rsimulated {trials:,} of {trials:,} trials", file=sys.stderr)
