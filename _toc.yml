@@ -1,0 +1,66 @@
+format: jb-book
+root: book/intro
+parts:
+  - caption: 1 Background
+    chapters:
+      - file: book/1-background/repeated-measures
+      - file: book/1-background/summary-statistics
+  - caption: 2 Mean summary statistics
+    chapters:
+      - file: book/2-fundamentals/three-analyses
+      - file: book/2-fundamentals/compound-symmetry
+      - file: book/2-fundamentals/correlation-curves
+      - file: book/2-fundamentals/linear-decay
+      - file: book/2-fundamentals/sample-size
+      - file: book/2-fundamentals/sample-size-sensitivity
+      - file: book/2-fundamentals/cpk-trial
+  - caption: 3 Further topics
+    chapters:
+      - file: book/3-further-topics/baseline-imbalance
+      - file: book/3-further-topics/patients-or-visits
+      - file: book/3-further-topics/multiplicative-effects
+      - file: book/3-further-topics/area-under-curve
+      - file: book/3-further-topics/allocating-visits
+      - file: book/3-further-topics/separate-baselines
+  - caption: 4 Regression to the mean
+    chapters:
+      - file: book/4-regression-to-the-mean/screening
+      - file: book/4-regression-to-the-mean/digression
+      - file: book/4-regression-to-the-mean/selected-trials
+  - caption: 5 Optimal summary statistics
+    chapters:
+      - file: book/5-optimal-summaries/optimal-weights
+      - file: book/5-optimal-summaries/slopes
+      - file: book/5-optimal-summaries/family-of-weights
+      - file: book/5-optimal-summaries/constant-or-linear
+      - file: book/5-optimal-summaries/other-shapes
+  - caption: 6 Perspectives
+    chapters:
+      - file: book/6-perspectives/classical-analyses
+      - file: book/6-perspectives/modelling
+      - file: book/6-perspectives/missing-values
+      - file: book/6-perspectives/displays
+  - caption: Other sources
+    chapters:
+      - file: book/comparisons/wang-duan
+      - file: book/comparisons/wang-duan-dropout
+      - file: book/comparisons/wan
+      - file: book/comparisons/wan-heterogeneous
+      - file: book/comparisons/carstensen
+      - file: book/comparisons/four-sources
+  - caption: Your own trial
+    chapters:
+      - file: book/practice/plan
+      - file: book/practice/calculator
+      - file: book/practice/analyse
+      - file: book/practice/real-trials
+  - caption: Reference
+    chapters:
+      - file: book/reference/course-guide
+      - file: book/reference/notation
+      - file: book/reference/glossary
+      - file: book/reference/scorecard
+      - file: book/reference/corrections
+      - file: book/reference/reconstructed-data
+      - file: book/reference/api
+      - file: book/reference/bibliography

@@ -1,0 +1,30 @@
+"""Sphinx extension: plain HTML anchors as link targets, and every notebook run on every build."""
+
+import os
+import re
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+
+
+def register_anchors(app: Sphinx, doctree: nodes.document) -> None:
+    """Let `page.ipynb#anchor` resolve, so that a mistyped anchor fails the build."""
+    slugs = app.env.metadata[app.env.docname].setdefault("myst_slugs", {})
+    for raw in doctree.findall(nodes.raw):
+        for anchor in re.findall(r'<a id="([\w-]+)"', raw.astext()):
+            slugs[anchor] = (raw.line, anchor, anchor)
+
+
+def reread_everything(app: Sphinx, env: BuildEnvironment, *_: Any) -> list[str]:
+    """Sphinx cannot tell that the library changed, so no page is taken from an earlier build."""
+    return sorted(env.found_docs)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    # jupyter-book has no option for this, and the notebooks run while Sphinx reads them.
+    app.parallel = min(os.cpu_count() or 1, 4)
+    app.connect("doctree-read", register_anchors)
+    app.connect("env-get-outdated", reread_everything)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

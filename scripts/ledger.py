@@ -1,0 +1,52 @@
+"""Collect the verdicts stored in the notebooks' outputs into the ledger that the Scorecard reads.
+
+Run with a folder of freshly executed notebooks to confirm that the stored ledger is still true.
+"""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+from pages import BOOK, ROOT, notebooks
+
+DATA = ROOT / "src" / "repmeas" / "companion" / "data"
+READERS = ("intro", "scorecard", "corrections")
+CAPTION = re.compile(
+    r'<a id="([\w-]+)"></a>\s*\*\*((?:Table|Figure|Summary)[^*]*?)\.?\*\*.*?\*Basis: ([^.*]+)', re.S
+)
+
+
+def collect(folder: Path = BOOK) -> dict[str, str]:
+    """The text of each ledger file, from the notebooks under `folder`."""
+    verdicts = ["item\trow\tcolumn\tprinted\tours\tverdict\tpage"]
+    exhibits = ["anchor\tlabel\tbasis\tpage"]
+    for path in notebooks():
+        page = path.relative_to(BOOK).as_posix()
+        for cell in json.loads((folder / page).read_text(encoding="utf-8"))["cells"]:
+            if "solution" in cell["metadata"].get("tags", []):
+                continue
+            if cell["cell_type"] == "markdown":
+                for caption in CAPTION.findall("".join(cell["source"])):
+                    exhibits.append("\t".join([*(" ".join(x.split()) for x in caption), page]))
+            for output in cell.get("outputs", []):
+                records = output.get("metadata", {}).get("text/html", {}).get("verdicts", [])
+                verdicts += [f"{record}\t{page}" for record in records]
+    return {"verdicts.tsv": "\n".join(verdicts) + "\n", "exhibits.tsv": "\n".join(exhibits) + "\n"}
+
+
+def write() -> None:
+    """Store the ledger as package data."""
+    for name, text in collect().items():
+        (DATA / name).write_text(text, encoding="utf-8", newline="\n")
+
+
+def stale(folder: Path = BOOK) -> list[str]:
+    """The ledger files that disagree with the notebooks under `folder`."""
+    files = collect(folder).items()
+    return [name for name, text in files if (DATA / name).read_text(encoding="utf-8") != text]
+
+
+if __name__ == "__main__":
+    if names := stale(Path(sys.argv[1]) if sys.argv[1:] else BOOK):
+        sys.exit(f"{' and '.join(names)} no longer match the pages: run `make refresh`")

@@ -1,0 +1,76 @@
+"""Run notebooks and store their outputs in place. An unchanged page gives an empty diff.
+
+With no arguments, refresh the whole book and the ledger of verdicts that the Scorecard reads.
+"""
+
+import argparse
+import os
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+
+import ledger
+from pages import ROOT, notebooks
+
+KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+FOLDED = {"source_hidden": True}
+
+
+def cell_metadata(cell: Any) -> dict[str, Any]:
+    """What the site and JupyterLab each need, derived from a cell's tags and outputs."""
+    tags = set(cell.metadata.get("tags", []))
+    metadata: dict[str, Any] = {}
+    if cell.cell_type == "code" and "solution" in tags:
+        tags.add("hide-cell")
+        metadata = {"collapsed": True, "jupyter": FOLDED | {"outputs_hidden": True}}
+        metadata["mystnb"] = {
+            "code_prompt_show": "Solution code",
+            "code_prompt_hide": "Hide the solution code",
+        }
+    elif tags & {"hide-input", "remove-input"}:
+        metadata = {"jupyter": FOLDED}
+    for output in cell.get("outputs", []):
+        if alt := output.get("metadata", {}).get("alt"):
+            metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
+    return metadata | ({"tags": sorted(tags)} if tags else {})
+
+
+def refresh(path: Path) -> str:
+    """Run one notebook in place; return a line of progress."""
+    start = time.perf_counter()
+    notebook = nbformat.read(path, as_version=4)
+    folder = {"metadata": {"path": str(path.parent)}}
+    client = NotebookClient(notebook, resources=folder, record_timing=False, coalesce_streams=True)
+    client.execute()
+    notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
+    for cell in notebook.cells:
+        cell.metadata = cell_metadata(cell)
+    path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
+    return f"{time.perf_counter() - start:5.1f} s  {os.path.relpath(path, ROOT)}"
+
+
+def refresh_all(paths: list[Path]) -> None:
+    """Run notebooks side by side."""
+    with ProcessPoolExecutor() as pool:
+        for line in pool.map(refresh, paths):
+            print(line, flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="*", type=Path)
+    if chosen := parser.parse_args().notebooks:
+        refresh_all(chosen)
+        return
+    readers = [path for path in notebooks() if path.stem in ledger.READERS]
+    refresh_all([path for path in notebooks() if path not in readers])
+    ledger.write()
+    refresh_all(readers)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,148 @@
+"""Compare computed results with print, and show the outcome on the page."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from repmeas.companion.sources import Key, cells_of, corrections
+from repmeas.companion.tables import Digits, Table, as_html, html_table, places_for, text_table
+from repmeas.companion.verdicts import agreement, plain, verdict, written_like
+
+Naming = str | Callable[..., str] | Mapping[Any, str]
+
+
+class Record(NamedTuple):
+    """One printed number, our value at its precision, and the verdict."""
+
+    item: str
+    row: str
+    column: str
+    printed: str
+    ours: str
+    verdict: str
+
+
+class MismatchError(ValueError):
+    """The Corrections list and the computed values no longer agree."""
+
+
+def check(
+    item: str,
+    ours: pd.DataFrame | Mapping[Key, Any],
+    *,
+    row: Naming = "{}",
+    column: Naming = "{}",
+    digits: Digits = 3,
+) -> "Comparison":
+    """Judge our values against those that the source prints for `item`.
+
+    A value that differs must be listed under Corrections, and a listed one must still differ;
+    otherwise this raises `MismatchError` and the page stops.
+
+    Args:
+        item: Such as "frison-table-2.2.1" or "frison-text-2.2.2".
+        ours: A frame, shown with its departures from print marked; or values by (row, column)
+            of the printed data, shown as one line that unfolds. Where print is a rough figure,
+            a bound or a simulation, wrap ours in `About`, `AtMost`, `AtLeast` or `Simulated`.
+        row: Turns a frame's row label into the printed data's: a format string, a function
+            or a mapping. The levels of a MultiIndex are passed as separate arguments.
+        column: The same for columns.
+        digits: Decimals for cells that have no printed counterpart.
+
+    >>> check("frison-text-2.2.1", {("POST equals CHANGE", "rho"): 1 / 2}).summary
+    '1 of 1 printed values reproduced.'
+    """
+    cells = cells_of(item)
+    if not isinstance(ours, pd.DataFrame):
+        if unknown := [key for key in ours if key not in cells]:
+            raise ValueError(f"{item} prints nothing at {unknown}")
+        return Comparison([_judge(item, key, value, 3, extra=1) for key, value in ours.items()])
+
+    text = Table(ours.map(plain), digits).text
+    markup, records = text.map(as_html), []
+    for i, row_label in enumerate(ours.index):
+        for j, column_label in enumerate(ours.columns):
+            key = _name(row, row_label), _name(column, column_label)
+            if key in cells:
+                value = ours.iat[i, j]
+                records.append(_judge(item, key, value, places_for(digits, column_label)))
+                text.iat[i, j], markup.iat[i, j] = _marked(records[-1], value)
+    if not records:
+        raise ValueError(f"no label matches {item}, whose first cell is {next(iter(cells))}")
+    return Comparison(records, (text_table(text), html_table(markup)))
+
+
+def _name(naming: Naming, label: Any) -> str:
+    if isinstance(naming, Mapping):
+        return naming.get(label, str(label))
+    parts = label if isinstance(label, tuple) else (label,)
+    return naming.format(*parts) if isinstance(naming, str) else naming(*parts)
+
+
+def _judge(item: str, key: Key, value: Any, digits: int, extra: int = 0) -> Record:
+    cell = cells_of(item)[key]
+    outcome = verdict(value, cell)
+    # A long printed value is at the limit of what two processors agree on: add no digit to it.
+    shown = written_like(value, cell.text, digits, extra if len(cell.text) < 7 else 0)
+    listed = any((item, *key) in correction.cells for correction in corrections())
+    if listed != (outcome == "differs"):
+        problem = f"is listed under Corrections but is now {outcome}"
+        problem = problem if listed else "differs, and Corrections does not list it"
+        raise MismatchError(f"{item} {key}: printed {cell.text}, computed {shown}; it {problem}")
+    return Record(item, *key, cell.text, shown, outcome)
+
+
+def _marked(record: Record, value: Any) -> tuple[str, str]:
+    """A cell as text and as HTML, with the printed value beside it wherever the two part."""
+    if record.verdict == "illegible":
+        note = "illegible in print"
+    elif record.printed and agreement(plain(value), record.printed) != "reproduced":
+        note = f"printed {record.printed.replace('-', '−')}"
+    else:
+        return record.ours, as_html(record.ours)
+    ours = as_html(record.ours)
+    ours = f"<mark>{ours}</mark>" if record.verdict == "differs" else ours
+    return f"{record.ours} ({note})", f"{ours}<br><small>{as_html(note)}</small>"
+
+
+class Comparison:
+    """The verdicts of one `check`. Its stored output is what the Scorecard is made from."""
+
+    def __init__(self, records: list[Record], table: tuple[str, str] | None = None) -> None:
+        self.records = records
+        self._table = table
+
+    @property
+    def summary(self) -> str:
+        """The verdicts in one line."""
+        n = Counter(record.verdict for record in self.records)
+        compared = n["reproduced"] + n["last digit"] + n["differs"]
+        parts = {
+            f"{n['reproduced']} of {compared} printed values reproduced": compared,
+            f"{n['last digit']} off by one in the last digit": n["last digit"],
+            f"{n['differs']} differing (see Corrections)": n["differs"],
+            f"{n['illegible']} illegible in print": n["illegible"],
+            f"{n['input']} taken as input, and so not a check": n["input"],
+        }
+        return "; ".join(part for part, count in parts.items() if count) + "."
+
+    def _listing(self) -> Table:
+        frame = pd.DataFrame(self.records).drop(columns="item")
+        frame["printed"] = frame["printed"].str.replace("-", "−")
+        return Table(frame.rename(columns={"row": "quantity", "column": "case"}), index=False)
+
+    def __repr__(self) -> str:
+        return f"{self._table[0] if self._table else self._listing()!s}\n{self.summary}"
+
+    def _repr_html_(self) -> tuple[str, dict[str, Any]]:
+        if self._table:
+            html = f'{self._table[1]}\n<p class="repmeas-verdict">{self.summary}</p>'
+        else:
+            unfolded = " open" * any(record.verdict == "differs" for record in self.records)
+            html = (
+                f'<details class="repmeas-verdict"{unfolded}><summary>{self.summary}</summary>\n'
+                f"{self._listing()._repr_html_()}\n</details>"
+            )
+        return html, {"verdicts": ["\t".join(record) for record in self.records]}

@@ -1,0 +1,111 @@
+"""Tables shown whole, as text and as HTML, so that nbval sees every cell."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from decimal import Context, Decimal
+from html import escape
+from itertools import product
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+Digits = int | Mapping[Hashable, int]
+
+
+def format_number(value: Any, digits: int) -> str:
+    """Fixed decimals that do not depend on the last bits: ties go to even, zero has no sign.
+
+    >>> [format_number(value, 2) for value in (0.125 + 1e-16, 0.125 - 1e-16, -1e-17, None)]
+    ['0.12', '0.12', '0.00', '–']
+    """
+    if value is None or value is pd.NA or (isinstance(value, Real) and math.isnan(value)):
+        return "–"
+    if not isinstance(value, Real) or isinstance(value, Integral) or math.isinf(value):
+        return str(value)
+    settled = Decimal(f"{value:.{max(digits, 0) + 7}f}")
+    rounded = settled.quantize(Decimal(1).scaleb(-digits), context=Context(prec=400))
+    return f"{abs(rounded) if rounded == 0 else rounded:f}".replace("-", "−")
+
+
+def as_html(text: Any) -> str:
+    """Text that a browser, MathJax included, shows as typed."""
+    return escape(str(text)).replace("$", "<span>$</span>")
+
+
+def _label(label: Any) -> Any:
+    return f"{round(label, 10) + 0:g}" if isinstance(label, float) else label
+
+
+def _escaped(index: pd.Index) -> pd.Index:
+    names = [name if name is None else as_html(name) for name in index.names]
+    levels = [[as_html(_label(x)) for x in index.get_level_values(i)] for i in range(index.nlevels)]
+    if index.nlevels == 1:
+        return pd.Index(levels[0], name=names[0])
+    return pd.MultiIndex.from_arrays(levels, names=names)
+
+
+def html_table(markup: pd.DataFrame, index: bool = True) -> str:
+    """A frame whose cells are already HTML; its labels are escaped here."""
+    markup = markup.set_axis(_escaped(markup.index)).set_axis(_escaped(markup.columns), axis=1)
+    with pd.option_context("display.max_colwidth", None):
+        table = markup.to_html(escape=False, border=0, index=index)
+    wordy = not markup.empty and markup.map(lambda cell: len(cell.split("<br>")[0]) > 24).any(
+        axis=None
+    )
+    return f'<div class="repmeas-table{" wordy" * int(wordy)} tex2jax_ignore mathjax_ignore">\n{table}\n</div>'
+
+
+def text_table(text: pd.DataFrame, index: bool = True) -> str:
+    """A frame of strings, never truncated."""
+    return text.rename(index=_label, columns=_label).to_string(index=index)
+
+
+def places_for(digits: Digits, column: Hashable) -> int:
+    """Decimal places of one column; 3 for any that a mapping leaves out."""
+    return digits.get(column, 3) if isinstance(digits, Mapping) else digits
+
+
+def grid(
+    function: Callable[..., Any], rows: Mapping[str, Iterable], columns: Mapping[str, Iterable]
+) -> pd.DataFrame:
+    """A frame of `function` at every combination; it takes the row values, then the column values.
+
+    >>> grid(lambda p, r: p + r, {"p": [1, 2]}, {"r": [4, 8]}).to_numpy().tolist()
+    [[5, 9], [6, 10]]
+    """
+    down, across = (list(product(*axis.values())) for axis in (rows, columns))
+
+    def labels(keys: list[tuple], names: list[str]) -> pd.Index:
+        index = pd.MultiIndex.from_tuples(keys, names=names)
+        return index if len(names) > 1 else index.get_level_values(0)
+
+    cells = [[function(*row, *column) for column in across] for row in down]
+    return pd.DataFrame(cells, labels(down, list(rows)), labels(across, list(columns)))
+
+
+class Table:
+    """A frame, series or mapping shown in full, with `digits` decimals overall or by column.
+
+    >>> Table({"ANCOVA": 0.285, "POST": 0.775}, digits=2)
+           value
+    ANCOVA  0.28
+    POST    0.78
+    """
+
+    def __init__(self, data: Any, digits: Digits = 3, *, index: bool = True) -> None:
+        if isinstance(data, Mapping):
+            data = pd.Series(data, dtype=object)
+        if isinstance(data, pd.Series):
+            data = data.to_frame("value" if data.name is None else data.name)
+        frame = pd.DataFrame(data)
+        places = [places_for(digits, column) for column in frame.columns]
+        rows = [list(map(format_number, row, places)) for row in frame.astype(object).to_numpy()]
+        self.text = pd.DataFrame(rows, frame.index, frame.columns, dtype=object)
+        self.index = index
+
+    def __repr__(self) -> str:
+        return text_table(self.text, self.index)
+
+    def _repr_html_(self) -> str:
+        return html_table(self.text.map(as_html), self.index)
