@@ -19,6 +19,8 @@ from repmeas.covariance import (
 )
 from repmeas.design import Design, SampleSize
 from repmeas.estimate import Estimate
+from repmeas.mixed import MixedModel, fit_mixed
+from repmeas.screening import Screening
 from repmeas.simulation import exact_sample, simulate, simulate_trial
 from repmeas.trial import Trial
 
@@ -26,7 +28,9 @@ __all__ = [
     "CorrelationCurve",
     "Design",
     "Estimate",
+    "MixedModel",
     "SampleSize",
+    "Screening",
     "Trial",
     "analyse",
     "autoregressive",
@@ -38,6 +42,7 @@ __all__ = [
     "damped_exponential",
     "exact_sample",
     "fit_correlation_curve",
+    "fit_mixed",
     "from_correlation",
     "linear_decay",
     "moving_average",
