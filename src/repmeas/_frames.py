@@ -1,0 +1,263 @@
+"""From a user's wide or long frame to the parts of a Trial. Every fault names its row or column."""
+
+from collections.abc import Hashable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from repmeas._checks import MAX_VISITS, Array, Mask, count, visit_times
+from repmeas._labels import as_list, categories, find, natural, quoted, without_blanks
+
+MAX_READINGS = 50_000_000  # patients times visits
+MAX_CATEGORIES = 500
+
+
+class Records:
+    """The rows of a frame, each assigned to a patient, and each patient to an arm."""
+
+    def __init__(
+        self, frame: pd.DataFrame, subject: Hashable, arm: Hashable, control: Any, treated: Any
+    ) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise ValueError("frame must be a pandas DataFrame; read a file with read_table")
+        if subject is None and frame.index.name is not None and not frame.index.is_unique:
+            twice = quoted(frame.index[frame.index.duplicated()][:1])
+            raise ValueError(f"patient {twice} has two rows; for a row per visit, use from_long")
+        if not frame.index.is_unique:
+            frame = frame.reset_index(drop=True)
+        self.frame = frame = frame.dropna(how="all")
+        if frame.empty:
+            raise ValueError("the frame has no rows of data")
+        self.taken: list[int] = []
+        self.named = subject is not None
+        self.patient, self.ids = np.arange(len(frame)), frame.index
+        if self.named:
+            # Patients are put in order of identifier, so that the order of rows never matters.
+            column = self.take(subject)
+            ids = categories(column)
+            if (blank := ids.isna()).any():
+                row = quoted(frame.index[blank][:1])
+                raise ValueError(f"row {row} has no patient identifier in column {column.name!r}")
+            self.patient = ids.codes.astype(int)
+            self.ids = pd.Index(ids.categories.tolist(), name=column.name)
+        self._assign(self.take(arm), control, treated)
+
+    def take(self, name: Hashable) -> pd.Series:
+        """A column that now has a role in the trial."""
+        position = find(name, self.frame.columns.tolist(), "the columns")
+        if position in self.taken:
+            raise ValueError(f"column {name!r} is named twice; each column has one role")
+        self.taken.append(position)
+        return self.frame.iloc[:, position].rename_axis(
+            [None] * self.frame.index.nlevels, axis="index"
+        )
+
+    def where(self, at: Any) -> str:
+        """A row, for a message."""
+        patient = f" (patient {quoted(self.ids[[self.patient[at]]])})" * self.named
+        return f"row {quoted(self.frame.index[[at]])}{patient}"
+
+    def _assign(self, column: pd.Series, control: Any, treated: Any) -> None:
+        arms = categories(column)
+        labels, given = arms.categories.tolist(), arms.codes >= 0
+        arm = np.full(len(self.ids), -1)
+        arm[self.patient[given]] = arms.codes[given]
+        if (clash := given & (arm[self.patient] != arms.codes)).any():
+            at = clash.argmax()
+            raise ValueError(
+                f"a patient is in two arms: {self.where(at)} has {arms[at]!r} in column "
+                f"{column.name!r}, but another of their rows has {labels[arm[self.patient[at]]]!r}"
+            )
+        if (blank := arm[self.patient] < 0).any():
+            raise ValueError(
+                f"{self.where(blank.argmax())} has no arm in column {column.name!r}; fill it in, "
+                "or remove the row if it is not a randomised patient"
+            )
+        what = f"the arms in column {column.name!r}"
+        first, sizes = find(control, labels, what), np.bincount(arm).tolist()
+        if len(labels) == 1:
+            raise ValueError(f"column {column.name!r} holds one arm only, {labels[0]!r}")
+        if treated is None and len(labels) > 2:
+            rarest = int(np.argmin(sizes))
+            raise ValueError(
+                f"column {column.name!r} holds {len(labels)} arms: {quoted(labels)}. Name the one "
+                f"to compare with {labels[first]!r} in treated=. The smallest, {labels[rarest]!r}, "
+                f"first appears in {self.where((arms.codes == rarest).argmax())}"
+            )
+        second = 1 - first if treated is None else find(treated, labels, what)
+        if first == second:
+            raise ValueError(f"control and treated both name arm {labels[first]!r}")
+        self.arms = labels[first], labels[second]
+        self.kept, self.treated = np.isin(arm, (first, second)), arm == second
+        self.other_arms = {
+            label: size for label, size in zip(labels, sizes, strict=True) if label not in self.arms
+        }
+
+    def numbers(self, column: pd.Series, rows: Any = True) -> Array:
+        """The readings in a column. Only `rows` of the two chosen arms need be valid."""
+        values, unread = _numbers(column)
+        if (bad := (unread | np.isinf(values)) & self.kept[self.patient] & rows).any():
+            at = bad.argmax()
+            raise ValueError(
+                f"column {column.name!r} holds {quoted(column.iloc[[at]])} in {self.where(at)}, "
+                f"which is not a finite number ({bad.sum()} such in the column); replace it with "
+                "a number or, if it means missing, empty it or list it in read_table's missing="
+            )
+        return values
+
+    def require_single(self, slots: Any, rows: Mask, advice: str) -> None:
+        """Refuse two of `rows` that would fill the same slot."""
+        if (again := pd.Series(slots).duplicated().to_numpy() & rows).any():
+            at = again.argmax()
+            first = quoted(self.frame.index[slots == slots[at]][:1])
+            raise ValueError(f"{self.where(at)} repeats row {first}: {advice}")
+
+    def parts(self, values: Array, visits: list[Any], pre: int, times: Any, kind: str) -> dict:
+        """The fields of a Trial; `kind` introduces a visit's label in a message."""
+        values = values[self.kept]
+        if (empty := np.isnan(values).all(axis=0)).any():
+            raise ValueError(f"{kind} {visits[empty.argmax()]!r} has no readings; leave it out")
+        for block, name in ((slice(pre, None), "follow-up"), (slice(pre), "baseline")):
+            if visits[block] and np.nanmin(values[:, block]) == np.nanmax(values[:, block]):
+                raise ValueError(
+                    f"the outcome is constant at {name}: {kind} {quoted(visits[block])} holds "
+                    f"only {np.nanmax(values[:, block]):g}, so it can tell nothing"
+                )
+        patients, varying = self._patient_columns()
+        return {
+            "values": values,
+            "treated": self.treated[self.kept],
+            "pre": pre,
+            "times": times,
+            "visits": tuple(visits),
+            "arms": self.arms,
+            "patients": patients[self.kept],
+            "other_arms": self.other_arms,
+            "varying": varying,
+        }
+
+    def _patient_columns(self) -> tuple[pd.DataFrame, dict[Hashable, Hashable]]:
+        rest = self.frame.iloc[:, np.setdiff1d(np.arange(self.frame.shape[1]), self.taken)]
+        if len(self.ids) == len(rest):
+            return rest.iloc[np.argsort(self.patient)].set_axis(self.ids), {}
+        steady, varying = [pd.DataFrame(index=self.ids)], {}
+        for name, column in rest.items():
+            # A column filled in on just one of a patient's rows still describes the patient.
+            plain = column if column.dtype.kind in "iuf" else without_blanks(column)
+            given = np.flatnonzero(plain.notna())
+            source = np.empty(len(self.ids), dtype=int)
+            source[self.patient] = np.arange(len(rest))
+            source[self.patient[given]] = given
+            owner, cells = self.patient[given], plain.iloc[given].to_numpy()
+            differs = (cells != plain.iloc[source[owner]].to_numpy()) & self.kept[owner]
+            if differs.any():
+                varying[name] = self.ids[owner[differs][:1]].tolist()[0]
+            else:
+                steady.append(column.iloc[source].set_axis(self.ids).to_frame())
+        return pd.concat(steady, axis=1), varying
+
+
+def _numbers(column: pd.Series) -> tuple[Array, Mask]:
+    """The column as floats, and where it holds something that is neither a number nor a gap."""
+    if column.dtype.kind in "iufb":
+        return column.to_numpy(float, na_value=np.nan), np.zeros(len(column), dtype=bool)
+    plain = without_blanks(column)
+    # By way of text, so that a date is never taken for a count of nanoseconds.
+    values = pd.to_numeric(plain.map(str).str.strip(), errors="coerce").to_numpy(float)
+    return values, np.isnan(values) & plain.notna().to_numpy()
+
+
+def schedule(pre: Any, post: Any, times: ArrayLike | None) -> tuple[list[Any], int, Array]:
+    """Visit labels in the user's order, the number of baselines, and the times."""
+    before, after = as_list("pre", pre), as_list("post", post)
+    if not after:
+        raise ValueError("post must name at least one follow-up visit")
+    count("the number of visits", len(before) + len(after), 1, MAX_VISITS)
+    for earlier, later in pairwise(after if times is None else ()):
+        (words, numbers, _), (same_words, next_numbers, _) = natural(earlier), natural(later)
+        if words == same_words and len(numbers) == 1 and numbers > next_numbers:
+            raise ValueError(
+                f"post lists {earlier!r} before {later!r}; put the visits in order of time or, "
+                "if they are, give times="
+            )
+    return before + after, len(before), visit_times(times, len(before), len(after))
+
+
+def wide(records: Records, visits: list[Any], pre: int, times: Array) -> dict:
+    """The fields of a Trial from a row per patient."""
+    advice = "wide data need one row per patient; for a row per visit, use from_long"
+    records.require_single(records.patient, records.kept[records.patient], advice)
+    columns = [records.take(visit) for visit in visits]
+    values = np.empty((len(records.ids), len(visits)))
+    values[records.patient] = np.column_stack([records.numbers(column) for column in columns])
+    return records.parts(values, [column.name for column in columns], pre, times, "column")
+
+
+def long(
+    records: Records, visit: Hashable, value: Hashable, visits: list[Any], pre: int, times: Array
+) -> dict:
+    """The fields of a Trial from a row per patient and visit."""
+    count("patients times visits", len(records.ids) * len(visits), 1, MAX_READINGS)
+    when, outcome = categories(records.take(visit)), records.take(value)
+    labels, kept = when.categories.tolist(), records.kept[records.patient]
+    if (lost := when.isna() & without_blanks(outcome).notna().to_numpy() & kept).any():
+        raise ValueError(f"{records.where(lost.argmax())} has a reading but no visit in {visit!r}")
+    chosen = pd.Index([find(label, labels, f"the visits in column {visit!r}") for label in visits])
+    if not chosen.is_unique:
+        raise ValueError(
+            f"pre and post name visit {labels[chosen[chosen.duplicated()][0]]!r} twice"
+        )
+    slot = chosen.get_indexer(when.codes)
+    used = kept & (slot >= 0)
+    advice = f"a visit is entered twice in column {visit!r}; keep one row per patient and visit"
+    records.require_single(np.where(used, records.patient * len(visits) + slot, -1), used, advice)
+    values = np.full((len(records.ids), len(visits)), np.nan)
+    values[records.patient[used], slot[used]] = records.numbers(outcome, used)[used]
+    parts = records.parts(
+        values, [labels[at] for at in chosen], pre, times, f"column {value!r} at visit"
+    )
+    unused = np.unique(when.codes[kept & ~used & ~when.isna()])
+    return parts | {"other_visits": tuple(labels[at] for at in unused)}
+
+
+def coded(column: pd.Series, among: Mask) -> tuple[Array, list[str]]:
+    """A covariate as regression columns: itself, or indicators of all categories but the first."""
+    name, column = column.name, column.set_axis(column.index.to_flat_index().rename("patient"))
+    plain = without_blanks(column)
+    (values, text), given = _numbers(column), plain.notna().to_numpy()
+
+    def example(cells: Mask) -> str:
+        return f"{quoted(plain[cells][:1])} (patient {quoted(plain.index[cells][:1])})"
+
+    if plain.nunique() < 2:
+        raise ValueError(f"covariate {name!r} is empty or the same for everyone; leave it out")
+    if column.dtype.kind in "mM":
+        raise ValueError(f"covariate {name!r} holds dates or durations; turn them into numbers")
+    if not isinstance(column.dtype, pd.CategoricalDtype) and (given & ~text).any():
+        way_out = 'or, if these are labels, convert the column with .astype("category")'
+        if text.any():
+            raise ValueError(
+                f"covariate {name!r} mixes numbers, such as {example(given & ~text)}, with text, "
+                f"such as {example(text)}; correct the text {way_out}"
+            )
+        if np.isinf(values).any():
+            raise ValueError(
+                f"covariate {name!r} holds an infinite value: {example(np.isinf(values))}"
+            )
+        typed = [cell.strip() for cell in plain if isinstance(cell, str)]
+        if not typed:
+            return np.where(among, values, np.nan)[:, None], [str(name)]
+        if not any(cell[0] == "0" and cell[1:].isdigit() for cell in typed):  # 01 is a code
+            raise ValueError(
+                f"covariate {name!r} holds numbers stored as text; use pandas.to_numeric {way_out}"
+            )
+    groups = categories(column)
+    levels = np.unique(groups.codes[among & given]).tolist()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels.sort(key=lambda level: column.cat.categories.get_loc(groups.categories[level]))
+    count(f"the number of categories of {name!r}", len(levels), 0, MAX_CATEGORIES)
+    indicators = np.where((among & given)[:, None], groups.codes[:, None] == levels[1:], np.nan)
+    return indicators, [f"{name}_{groups.categories[level]}" for level in levels[1:]]

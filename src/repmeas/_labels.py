@@ -1,0 +1,84 @@
+"""Labels as people type them: comparing, ordering and quoting them."""
+
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def as_list(name: str, labels: Any) -> list[Any]:
+    """Labels in the order given; a bare label stands for a list of one."""
+    if isinstance(labels, set | frozenset):
+        raise ValueError(f"{name} must be a list, as a set has no order")
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        labels = [] if labels is None else [labels]
+    return [label.item() if isinstance(label, np.number) else label for label in labels]
+
+
+def quoted(labels: Iterable[Any], most: int = 12) -> str:
+    """The first few labels, for a message."""
+    shown = [repr(label) for label in as_list("labels", labels)]
+    more = f" and {len(shown) - most:,} more" * (len(shown) > most)
+    return (", ".join(shown[:most]) or "none") + more
+
+
+def key(label: Any) -> str:
+    """What is left of a label when case, spaces and type are ignored.
+
+    >>> key(" Week 4") == key("week4"), key(4.0) == key("4")
+    (True, True)
+    """
+    if isinstance(label, float) and label.is_integer():
+        label = int(label)
+    return "".join(str(label).split()).casefold()
+
+
+def natural(label: Any) -> tuple[Any, ...]:
+    """Sort key that reads digits as numbers.
+
+    >>> sorted(["Visit 10", "Visit 2"], key=natural)
+    ['Visit 2', 'Visit 10']
+    """
+    if isinstance(label, Real):
+        return ("",), (float(label),), key(label)
+    parts = re.split(r"(\d+(?:\.\d+)?)", key(label))
+    return tuple(parts[::2]), tuple(map(float, parts[1::2])), key(label)
+
+
+def find(wanted: Any, labels: Sequence[Hashable], what: str) -> int:
+    """Position of a label: as typed or, failing that, up to case, spaces and type."""
+    found = [at for at, label in enumerate(labels) if label is not pd.NA and label == wanted]
+    found = found or [at for at, label in enumerate(labels) if key(label) == key(wanted)]
+    if not found:
+        raise ValueError(f"{wanted!r} is not among {what}: {quoted(labels, 30)}")
+    if len(found) > 1:
+        raise ValueError(f"{wanted!r} appears {len(found)} times among {what}; rename all but one")
+    return found[0]
+
+
+def without_blanks(column: pd.Series) -> pd.Series:
+    """The column as plain Python values, with NaN for every gap and for text that is all spaces."""
+    plain = column.astype(object)
+    blank = np.array([isinstance(cell, str) and not cell.strip() for cell in plain], dtype=bool)
+    return plain.where(plain.notna() & ~blank, np.nan)
+
+
+def categories(column: pd.Series) -> pd.Categorical:
+    """The labels in use, in natural order, refusing two spellings of one label."""
+    plain = without_blanks(column)
+    first: dict[str, tuple[Any, Any]] = {}
+    for row, label in plain.dropna().drop_duplicates().items():
+        earlier_row, earlier = first.setdefault(key(label), (row, label))
+        if earlier is not label:
+            where = column.index.name or "row"
+            raise ValueError(
+                f"column {column.name!r} holds both {earlier!r} ({where} {earlier_row!r}) and "
+                f"{label!r} ({where} {row!r}), which differ only in case, spaces or type; "
+                "spell them one way"
+            )
+    labels = sorted((label for _, label in first.values()), key=natural)
+    index = pd.Index(labels, dtype=object, tupleize_cols=False)
+    return pd.Categorical.from_codes(index.get_indexer(plain), index)
