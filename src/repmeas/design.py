@@ -192,9 +192,10 @@ class Design:
         self._require_effect()
         ratio = checks.number("ratio", ratio, positive=True)
         information = self._information(method)
-        unrounded = (1 + 1 / ratio) * normal_shift(power, alpha) ** 2 / information
-        if unrounded > 1e12:
+        needed = (1 + 1 / ratio) * normal_shift(power, alpha) ** 2
+        if needed > 1e12 * information:
             raise ValueError("the effect is too near zero: it needs over a trillion patients")
+        unrounded = needed / information
         smallest = (3 + self._covariates(method)) / self._share_analysed(method) / (1 + ratio)
         smallest = max(smallest, 1, 1 / ratio)
 

@@ -50,10 +50,9 @@ def html_table(markup: pd.DataFrame, index: bool = True) -> str:
     markup = markup.set_axis(_escaped(markup.index)).set_axis(_escaped(markup.columns), axis=1)
     with pd.option_context("display.max_colwidth", None):
         table = markup.to_html(escape=False, border=0, index=index)
-    wordy = not markup.empty and markup.map(lambda cell: len(cell.split("<br>")[0]) > 24).any(
-        axis=None
-    )
-    return f'<div class="repmeas-table{" wordy" * int(wordy)} tex2jax_ignore mathjax_ignore">\n{table}\n</div>'
+    wordy = any(len(cell.split("<br>")[0]) > 24 for cell in markup.to_numpy().ravel())
+    classes = "repmeas-table" + " wordy" * wordy + " tex2jax_ignore mathjax_ignore"
+    return f'<div class="{classes}">\n{table}\n</div>'
 
 
 def text_table(text: pd.DataFrame, index: bool = True) -> str:

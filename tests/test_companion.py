@@ -1,0 +1,132 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from repmeas.companion import (
+    About,
+    AtLeast,
+    AtMost,
+    Simulated,
+    Table,
+    answer,
+    check,
+    check_answer,
+    comparison,
+    figure,
+)
+from repmeas.companion.figures import digest
+from repmeas.companion.sources import Cell, Correction
+from repmeas.companion.tables import format_number
+from repmeas.companion.verdicts import verdict
+
+ITEM, KEY = "frison-table-2.2.1", ("rho=0.3 ANCOVA", "p=2")  # printed as 0.827
+
+
+@pytest.mark.parametrize(
+    ("ours", "text", "expected"),
+    [
+        (0.325, "0.32", "reproduced"),
+        (0.325, "0.33", "reproduced"),
+        (0.3251, "0.32", "last digit"),
+        (0.3351, "0.32", "differs"),
+        (-0.32, "0.32", "differs"),
+        (5.254e-5, "5.25e-05", "reproduced"),
+        (5.28e-5, "5.25e-05", "differs"),
+        (1 / 3, "1/3", "reproduced"),
+        (0.333, "1/3", "differs"),
+        (-(0.5**0.5), "-1/sqrt(2)", "reproduced"),
+        (None, "-", "reproduced"),
+        (0.2, "-", "differs"),
+        (np.nan, "0.2", "differs"),
+        ("3-4", "3-4", "reproduced"),
+        (3, "3-4", "differs"),
+        (0.5, "", "illegible"),
+        (About(63, to=10), "60", "reproduced"),
+        (AtMost(41), "40", "differs"),
+        (AtLeast(41), "40", "reproduced"),
+        (Simulated(1.05, se=0.02), "1.00", "reproduced"),
+        (Simulated(1.08, se=0.02), "1.00", "differs"),
+    ],
+)
+def test_verdicts(ours, text, expected):
+    assert verdict(ours, Cell(text, is_input=False)) == expected
+
+
+def test_an_input_is_never_a_reproduction():
+    assert check("frison-table-1.5.1", {("CHD 1", "patients"): 152}).records[0].verdict == "input"
+
+
+def test_an_unlisted_mismatch_stops_the_page():
+    with pytest.raises(comparison.MismatchError, match="does not list"):
+        check(ITEM, {KEY: 0.9})
+
+
+def test_a_listed_mismatch_is_marked_and_may_not_vanish(monkeypatch):
+    listed = Correction("id", "number", "", "", "", "", ((ITEM, *KEY),))
+    monkeypatch.setattr(comparison, "corrections", lambda: (listed,))
+    html, _ = check(ITEM, pd.DataFrame(0.9, [KEY[0]], [KEY[1]]))._repr_html_()
+    assert "<mark>0.900</mark>" in html and "printed 0.827" in html
+    with pytest.raises(comparison.MismatchError, match="now reproduced"):
+        check(ITEM, {KEY: 0.827})
+
+
+def test_labels_that_match_nothing_are_refused():
+    with pytest.raises(ValueError, match="no label matches"):
+        check(ITEM, pd.DataFrame([[1.0]]))
+
+
+def test_one_changed_cell_of_a_large_table_changes_both_outputs():
+    frame = pd.DataFrame(np.zeros((300, 50)))
+    before = Table(frame)
+    frame.iloc[150, 25] = 0.001
+    assert repr(Table(frame)) != repr(before)
+    assert Table(frame)._repr_html_() != before._repr_html_()
+
+
+def test_labels_and_cells_stay_text():
+    nasty = "<b>$1 & $2</b>"
+    frame = pd.DataFrame([[nasty]], pd.Index([nasty], name=nasty), [nasty])
+    html = Table(frame)._repr_html_().replace("<span>$</span>", "$")
+    assert "<b>" not in html
+    assert html.count("&lt;b&gt;$1 &amp; $2&lt;/b&gt;") == 4
+
+
+@given(st.integers(-5000, 5000), st.sampled_from([-np.inf, np.inf]))
+def test_last_bits_never_change_a_shown_number(thousandths, direction):
+    value = thousandths / 1000
+    assert format_number(np.nextafter(value, direction), 2) == format_number(value, 2)
+
+
+DRAWINGS = {
+    "line": lambda ax, y: ax.plot(y),
+    "scatter": lambda ax, y: ax.scatter(range(5), y),
+    "bars": lambda ax, y: ax.bar(range(5), y),
+    "band": lambda ax, y: ax.fill_between(range(5), y, 2),
+    "errors": lambda ax, y: ax.errorbar(range(5), np.ones(5), np.abs(y)),
+    "image": lambda ax, y: ax.imshow(np.outer(y, y)),
+    "log": lambda ax, y: ax.semilogy(y + 2),
+}
+
+
+@pytest.mark.parametrize("draw", DRAWINGS.values(), ids=DRAWINGS)
+def test_the_digest_sees_small_changes_and_not_rounding_error(draw):
+    def fingerprint(y):
+        ax = figure()
+        draw(ax, y)
+        return digest(ax.figure)
+
+    y = np.array([0, 0.125, 0.5, -0.25, 1])
+    assert fingerprint(y + 2e-16) == fingerprint(y - 2e-16) == fingerprint(y)
+    assert fingerprint(y + np.array([0, 0, 1e-3, 0, 0])) != fingerprint(y)
+
+
+def test_a_student_learns_only_whether_they_are_right(capsys):
+    key = answer("Variance", 0.2853).question["key"]
+    for attempt in (0.285, 0.29, None):
+        check_answer(attempt, digits=3, key=key)
+    right, wrong, blank = capsys.readouterr().out.splitlines()
+    assert right == "Correct."
+    assert wrong.startswith("Not yet") and "0.285" not in wrong
+    assert blank.startswith("Replace None")
