@@ -5,6 +5,11 @@ only_build_toc_files: true
 exclude_patterns: [".*", "**/.ipynb_checkpoints", _build, build, docs, scripts, src, tests, README.md]
 bibtex_bibfiles: [book/references.bib]
 
+# The address of your copy on GitHub. Setting it turns on the launch and source buttons.
+repository:
+  url: ""
+  branch: main
+
 execute:
   execute_notebooks: force
   timeout: 300
@@ -22,6 +27,7 @@ sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
     bookkeeping: book/_ext
+    handouts: scripts
   recursive_update: true
   config:
     numfig: false

@@ -1,4 +1,4 @@
-"""Sphinx extension: plain HTML anchors as link targets, and every notebook run on every build."""
+"""Sphinx extension: HTML anchors as link targets, fresh pages on every build, and buttons."""
 
 import os
 import re
@@ -6,6 +6,7 @@ from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
 
@@ -22,9 +23,22 @@ def reread_everything(app: Sphinx, env: BuildEnvironment, *_: Any) -> list[str]:
     return sorted(env.found_docs)
 
 
+def offer_buttons(app: Sphinx, config: Config) -> None:
+    """One setting, the repository's address, is enough for every button that needs it."""
+    options = config.html_theme_options
+    if options.get("repository_url"):
+        options.update(use_repository_button=True, use_source_button=True)
+        options["launch_buttons"].update(
+            binderhub_url="https://mybinder.org", notebook_interface="jupyterlab"
+        )
+    else:
+        options["launch_buttons"] = {}
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     # jupyter-book has no option for this, and the notebooks run while Sphinx reads them.
     app.parallel = min(os.cpu_count() or 1, 4)
+    app.connect("config-inited", offer_buttons)
     app.connect("doctree-read", register_anchors)
     app.connect("env-get-outdated", reread_everything)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

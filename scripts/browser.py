@@ -1,0 +1,26 @@
+"""The installed Chromium, for the site's tests and the printable copy."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from playwright.sync_api import Browser, sync_playwright
+
+NAMES = ("chromium", "google-chrome", "chromium-browser", "chrome")
+ABSENT = "Chromium was not found: install it, or set CHROMIUM to its path"
+
+
+def executable() -> str | None:
+    """The browser named by CHROMIUM, or else the first one on the PATH."""
+    names = [os.environ["CHROMIUM"]] if "CHROMIUM" in os.environ else NAMES
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """A headless browser."""
+    if executable() is None:
+        raise SystemExit(ABSENT)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable())

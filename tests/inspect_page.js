@@ -1,0 +1,58 @@
+// Lists what a reader would find wrong with the open page, with everything unfolded.
+() => {
+  const root = document.documentElement;
+  const article = document.querySelector("article.bd-article");
+  const all = (selector) => [...article.querySelectorAll(selector)];
+  const faults = new Set();
+  const note = (kind, text) => faults.add(`${kind}: ${text.trim().slice(0, 70)}`);
+  const still = "*{transition:none!important;animation:none!important}";
+  document.head.insertAdjacentHTML("beforeend", `<style>${still}</style>`);
+  all("details").forEach((fold) => (fold.open = true));
+
+  for (const math of all(".math")) {
+    const failed = math.querySelector("mjx-merror, [mathcolor=red]");
+    if (failed || !math.querySelector("mjx-container")) note("not typeset", math.textContent);
+  }
+  for (const image of all("img")) {
+    if (!image.alt.includes(" ")) note("no alt text", image.src);
+    else if (!image.naturalWidth) note("not loaded", image.src);
+  }
+
+  const prose = new Set();
+  const walker = document.createTreeWalker(article, NodeFilter.SHOW_TEXT);
+  const markup = /\$|\*\*|\]\(|\\[a-z(]{2}|`|<\/?[a-z]+>|&[a-z]+;|\|-{2}|^#{2,} /;
+  for (let node; (node = walker.nextNode()); ) {
+    const parent = node.parentElement;
+    if (!node.data.trim() || parent.closest(".math, script, style, .headerlink, svg")) continue;
+    prose.add(parent);
+    if (!parent.closest("pre, code") && markup.test(node.data)) note("raw markup", node.data);
+  }
+
+  // Wide tables, code and equations scroll in their own boxes; nothing else may stick out.
+  const scrolls = (box) =>
+    box !== article && (/auto|scroll/.test(getComputedStyle(box).overflowX) || scrolls(box.parentElement));
+  for (const box of [...prose, ...all("img, table, mjx-container, svg, input")]) {
+    const beyond = box.getBoundingClientRect().right > root.clientWidth + 1;
+    if (beyond && !scrolls(box.parentElement)) note("overflows", box.textContent);
+  }
+  if (root.scrollWidth > root.clientWidth) note("overflows", "the page");
+
+  const channels = (colour) => colour.match(/[\d.]+/g).map(Number);
+  const linear = (value) => (value <= 10 ? value / 3294 : ((value / 255 + 0.055) / 1.055) ** 2.4);
+  const luminance = ([r, g, b]) => 0.2126 * linear(r) + 0.7152 * linear(g) + 0.0722 * linear(b);
+  const behind = (box) => {
+    if (!box) return [255, 255, 255];
+    const [r, g, b, opacity = 1] = channels(getComputedStyle(box).backgroundColor);
+    const below = opacity < 1 ? behind(box.parentElement) : [0, 0, 0];
+    return [r, g, b].map((value, i) => opacity * value + (1 - opacity) * below[i]);
+  };
+  for (const theme of ["dark", "light"]) {
+    root.dataset.theme = theme;
+    for (const box of prose) {
+      const pair = [channels(getComputedStyle(box).color), behind(box)].map(luminance);
+      const contrast = (Math.max(...pair) + 0.05) / (Math.min(...pair) + 0.05);
+      if (contrast < 4.5) note(`faint in ${theme}`, `${box.tagName}.${box.className}`); // WCAG AA
+    }
+  }
+  return [...faults];
+}

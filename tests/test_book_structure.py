@@ -1,0 +1,128 @@
+"""What every page must have, read from the stored notebooks."""
+
+import json
+import re
+import subprocess
+import sys
+import zipfile
+from collections import Counter
+
+import nbformat
+import pytest
+
+import handouts
+import ledger
+from pages import BOOK, notebooks, pages
+from refresh import cell_metadata
+from repmeas.companion.sources import corrections, printed_cells
+
+CHAPTERS = [path for path in notebooks() if path.parent.name not in ("book", "reference")]
+BASES = {"computed", "simulated", "reconstructed", "transcribed", "schematic"}
+each_notebook = pytest.mark.parametrize("path", notebooks(), ids=lambda path: path.stem)
+
+
+def cells(path):
+    return nbformat.from_dict(json.loads(path.read_text(encoding="utf-8"))).cells
+
+
+def source(cell):
+    return "".join(cell.source)
+
+
+def tags(cell):
+    return cell.metadata.get("tags", [])
+
+
+def ledger_rows(name):
+    return [line.split("\t") for line in ledger.collect()[name].splitlines()[1:]]
+
+
+def test_every_page_is_in_the_table_of_contents():
+    found = [path for pattern in ("*.ipynb", "*.md") for path in BOOK.rglob(pattern)]
+    assert {path for path in found if ".ipynb_checkpoints" not in path.parts} == set(pages())
+
+
+@each_notebook
+def test_no_cell_is_unexecuted_or_exempt_from_nbval(path):
+    code = [cell for cell in cells(path) if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    for cell in code:
+        assert set(tags(cell)) <= {"hide-input", "remove-input", "hide-cell", "solution"}
+        assert not re.search("NBVAL_|PYTEST_VALIDATE", source(cell))
+        assert cell.metadata == cell_metadata(cell), "run `make refresh`"
+
+
+@each_notebook
+def test_every_output_is_one_that_nbval_sees_whole(path):
+    for cell in cells(path):
+        for output in cell.get("outputs", []):
+            assert output.output_type != "error" and output.get("name") != "stderr"
+            data = {mime: "".join(body) for mime, body in output.get("data", {}).items()}
+            if any(mime.startswith("image/") for mime in data):
+                assert re.search(r"\w.* \[data \w{12}\]$", data["text/plain"]), "use show()"
+                assert len(cell.outputs) == 1, "a cell has one alt text, so one figure"
+            if "<table" in data.get("text/html", ""):
+                assert "repmeas-" in data["text/html"], "use Table()"
+            assert not re.search(r"\.\.\.,|\d{13}| at 0x", data.get("text/plain", ""))
+
+
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_a_page_ends_with_graded_exercises_and_their_solutions(path):
+    page = cells(path)
+    starts = [i for i, cell in enumerate(page) if source(cell).startswith("**Exercise")]
+    assert len(starts) >= 2
+    for i in starts:
+        assert re.match(r"\*\*Exercise \S+\*\* \((easy|medium|hard), ", source(page[i]))
+        assert "solution" in tags(page[i + 1])
+    for i, cell in enumerate(page):
+        assert ("solution" in tags(cell)) == (i > starts[0] and i not in starts)
+
+
+def test_the_book_has_sixty_exercises_with_distinct_numbers():
+    text = "\n".join(source(cell) for path in CHAPTERS for cell in cells(path))
+    numbers = re.findall(r"^\*\*Exercise (\S+)\*\*", text, re.M)
+    assert len(numbers) == len(set(numbers)) >= 60
+
+
+def test_every_recomputable_printed_number_is_compared_exactly_once():
+    compared = Counter(tuple(row[:3]) for row in ledger_rows("verdicts.tsv"))
+    everything = {
+        (item, *key): cell for item, found in printed_cells().items() for key, cell in found.items()
+    }
+    assert len(everything) == 1938
+    assert [
+        key for key, cell in everything.items() if not cell.is_input and compared[key] != 1
+    ] == []
+
+
+def test_corrections_list_exactly_the_values_that_differ():
+    differing = [tuple(row[:3]) for row in ledger_rows("verdicts.tsv") if row[5] == "differs"]
+    assert sorted(cell for entry in corrections() for cell in entry.cells) == sorted(differing)
+    assert len({entry.id for entry in corrections()}) == len(corrections())
+    for entry in corrections():
+        assert entry.kind in ("conclusion", "number", "formula")
+        assert BOOK / entry.page in pages()
+
+
+def test_all_89_exhibits_state_their_basis():
+    exhibits = ledger_rows("exhibits.tsv")
+    assert len({row[0] for row in exhibits}) == len(exhibits) == 89
+    assert {re.split(r"\W", row[2])[0] for row in exhibits} <= BASES
+
+
+def test_the_stored_ledger_is_current():
+    assert ledger.stale() == [], "run `make refresh`"
+
+
+def test_handouts_hold_no_solution_and_need_none(tmp_path):
+    handouts.write_archive(tmp_path / "handouts.zip")
+    zipfile.ZipFile(tmp_path / "handouts.zip").extractall(tmp_path)
+    for path in CHAPTERS:
+        student = cells(tmp_path / "handouts" / path.relative_to(BOOK))
+        text = "\n".join(map(source, student))
+        assert not any(cell.get("outputs") for cell in student)
+        assert not any(source(cell) in text for cell in cells(path) if "solution" in tags(cell))
+        asked = sum('"answer": {' in line for line in path.read_text(encoding="utf-8").split("\n"))
+        assert text.count("check_answer(my_answer") == asked
+    undefined = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", tmp_path]
+    assert subprocess.run(undefined).returncode == 0

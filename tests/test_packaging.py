@@ -1,0 +1,88 @@
+"""The package as a user installs it, and the order in which its modules may import each other."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import nbformat
+import pytest
+import yaml
+
+import repmeas
+from pages import BOOK, ROOT
+
+SOURCE = ROOT / "src" / "repmeas"
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+LAYERS = [
+    {"_checks"},
+    {"covariance", "estimate", "reading", "trial", "weights"},
+    {"analysis", "design", "mixed", "profiles", "screening"},
+    {"plots", "simulation"},
+    {"__init__"},
+    {"companion"},
+]
+LEVEL = {module: level for level, layer in enumerate(LAYERS) for module in layer}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("path", sorted(SOURCE.rglob("*.py")), ids=lambda path: path.name)
+def test_imports_run_one_way(path):
+    module = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+    allowed = {"numpy", "scipy", "pandas", *sys.stdlib_module_names}
+    allowed |= {"matplotlib"} if module in ("plots", "companion") else set()
+    for package, *rest in (name.split(".") for name in imports(path)):
+        if package == "repmeas":
+            assert LEVEL.get((rest or [""])[0], LEVEL["__init__"]) <= LEVEL[module], rest
+        else:
+            assert package in allowed
+
+
+def test_importing_the_library_loads_no_plotting_or_notebook_code():
+    code = "import repmeas, sys; print({'matplotlib', 'IPython'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_conda_environment_is_in_step_with_the_package():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = {*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["book"]}
+    assert {*conda, *pip["pip"]} == wanted | {"python=3.11", "pip", "-e ."}
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (BOOK / "reference" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in repmeas.__all__ if f"repmeas.{name}\n" not in page] == []
+
+
+def test_a_wheel_runs_a_chapter_outside_the_checkout(tmp_path):
+    copy, installed = tmp_path / "copy", tmp_path / "installed"
+    shutil.copytree(ROOT / "src", copy / "src", ignore=shutil.ignore_patterns("*.egg-info"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, copy)
+    pip, offline = [sys.executable, "-m", "pip", "-q"], ["--no-deps", "--no-index"]
+    subprocess.run(
+        [*pip, "wheel", *offline, "--no-build-isolation", copy], cwd=tmp_path, check=True
+    )
+    wheel = next(tmp_path.glob("repmeas-*.whl"))
+    subprocess.run([*pip, "install", *offline, "--target", installed, wheel], check=True)
+    shutil.rmtree(copy)
+
+    def data(package):
+        return {path.relative_to(package) for path in (package / "companion" / "data").rglob("*")}
+
+    assert data(installed / "repmeas") == data(SOURCE)
+    chapter = nbformat.read(BOOK / "2-fundamentals" / "cpk-trial.ipynb", as_version=4)
+    code = [cell.source for cell in chapter.cells if cell.cell_type == "code"]
+    (tmp_path / "chapter.py").write_text("\n".join([*code, "print(rm.__file__)"]), encoding="utf-8")
+    environment = os.environ | {"PYTHONPATH": str(installed), "PYTHONUTF8": "1"}
+    output = subprocess.check_output([sys.executable, "chapter.py"], cwd=tmp_path, env=environment)
+    assert str(installed) in output.decode().splitlines()[-1]

@@ -1,0 +1,166 @@
+"""The built site, served on this machine and read in Chromium."""
+
+import functools
+import http.server
+import shutil
+import subprocess
+import sys
+import threading
+import zipfile
+from pathlib import Path
+from urllib.parse import unquote, urldefrag, urljoin, urlparse
+from urllib.request import url2pathname
+
+import pytest
+import yaml
+from bs4 import BeautifulSoup
+from playwright.sync_api import expect
+
+from pages import BOOK, ROOT, notebooks, pages
+
+ADDRESSES = [page.relative_to(ROOT).with_suffix(".html").as_posix() for page in pages()]
+SAMPLE = "book/2-fundamentals/sample-size.html"
+PHONE = {"width": 375, "height": 700}
+INSPECT = (Path(__file__).parent / "inspect_page.js").read_text(encoding="utf-8")
+
+
+def build_from_stored_outputs(folder, repository=""):
+    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
+    config["execute"]["execute_notebooks"] = "off"
+    config["repository"]["url"] = repository
+    (folder / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    for name in ("book", "scripts"):
+        shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
+    if not (folder / "_toc.yml").exists():
+        shutil.copy(ROOT / "_toc.yml", folder)
+    command = "from jupyter_book.cli.main import main; main()"
+    subprocess.run([sys.executable, "-c", command, "build", "-q", folder], check=True)
+    return folder / "_build" / "html"
+
+
+@pytest.fixture(scope="module")
+def site(chromium, tmp_path_factory):
+    """What `make book` left, unless something has changed since."""
+    index = ROOT / "_build" / "html" / "index.html"
+    inputs = [*pages(), *BOOK.glob("_*/*.*"), *ROOT.glob("_*.yml"), *ROOT.glob("src/**/*.py")]
+    if index.exists() and index.stat().st_mtime > max(path.stat().st_mtime for path in inputs):
+        return index.parent
+    return build_from_stored_outputs(tmp_path_factory.mktemp("site"))
+
+
+@pytest.fixture(scope="module")
+def origin(site):
+    class Quiet(http.server.SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            pass
+
+    handler = functools.partial(Quiet, directory=site)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def phone(chromium):
+    return chromium.new_context(viewport=PHONE, reduced_motion="reduce")
+
+
+@pytest.fixture
+def visit(phone, origin):
+    """Opens a page on a phone, and fails the test on an outside request or a script error."""
+    page, faults = phone.new_page(), []
+    local = (origin, "data:", "blob:")
+    page.on("request", lambda sent: sent.url.startswith(local) or faults.append(sent.url))
+    page.on("response", lambda reply: reply.status < 400 or faults.append(reply.url))
+    # The theme declares this constant twice, to no ill effect.
+    page.on("pageerror", lambda error: "THEBE_JS_URL" in error.message or faults.append(error))
+
+    def open_page(address):
+        page.goto(origin + address)
+        page.evaluate("window.MathJax?.startup?.promise")
+        return page
+
+    yield open_page
+    page.close()
+    assert faults == []
+
+
+@pytest.mark.parametrize("address", ADDRESSES)
+def test_a_page_is_typeset_readable_and_fits_a_phone(visit, address):
+    assert visit(address).evaluate(INSPECT) == []
+
+
+def test_the_inspection_notices_each_kind_of_fault(visit):
+    page = visit(SAMPLE)
+    page.evaluate(
+        """document.querySelector('article.bd-article').insertAdjacentHTML('beforeend',
+        '<p>**raw**</p><span class="math">x</span><img><p style="width:900px;color:#eee">wide</p>')"""
+    )
+    kinds = {fault.split(":")[0] for fault in page.evaluate(INSPECT)}
+    assert kinds == {"raw markup", "not typeset", "no alt text", "overflows", "faint in light"}
+
+
+def test_no_link_is_broken(site):
+    @functools.cache
+    def parsed(path):
+        soup = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+        anchors = {element["id"] for element in soup.find_all(id=True)}
+        return anchors, {link["href"] for link in soup.find_all("a", href=True)}
+
+    broken = []
+    for address in ADDRESSES:
+        for href in parsed(site / address)[1]:
+            target, anchor = urldefrag(urljoin((site / address).as_uri(), href))
+            path = Path(url2pathname(urlparse(target).path))
+            local = target.startswith("file:")
+            if local and not (path.exists() and (not anchor or unquote(anchor) in parsed(path)[0])):
+                broken.append((address, href))
+    assert broken == []
+
+
+def test_search_finds_slanc(visit):
+    results = visit("search.html?q=SLANC").locator("#search-results")
+    expect(results.locator('a[href*="5-optimal-summaries/slopes"]').first).to_be_visible()
+
+
+def test_solutions_unfold(visit):
+    page = visit(SAMPLE)
+    for fold, inside in (("article details:not([class])", "> p"), (".tag_solution details", "pre")):
+        solution = page.locator(fold).first
+        expect(solution.locator(inside).first).to_be_hidden()
+        solution.locator("summary").click()
+        expect(solution.locator(inside).first).to_be_visible()
+
+
+def test_the_menu_works_on_a_phone(visit):
+    page = visit(SAMPLE)
+    page.locator(".primary-toggle:visible").click()
+    page.get_by_role("link", name="Glossary", exact=True).locator("visible=true").first.click()
+    expect(page.locator("article.bd-article h1")).to_contain_text("Glossary")
+
+
+def test_each_page_offers_the_notebook_that_nbval_runs(site):
+    for path in notebooks():
+        name = path.relative_to(ROOT).as_posix()
+        assert f"_sources/{name}" in (site / name).with_suffix(".html").read_text(encoding="utf-8")
+        assert (site / "_sources" / name).read_bytes() == path.read_bytes()
+
+
+def test_the_handouts_are_one_download(visit):
+    page = visit("book/reference/course-guide.html")
+    with page.expect_download() as download:
+        page.locator('a[href$="handouts.zip"]').first.click()
+    names = zipfile.ZipFile(download.value.path()).namelist()
+    assert sum(name.endswith(".ipynb") for name in names) == len(notebooks())
+
+
+def test_one_setting_turns_on_the_launch_and_source_buttons(site, tmp_path):
+    assert "mybinder" not in (site / SAMPLE).read_text(encoding="utf-8")
+    chapter = {"chapters": [{"file": SAMPLE.removesuffix(".html")}]}
+    toc = {"format": "jb-book", "root": "book/reference/notation", "parts": [chapter]}
+    (tmp_path / "_toc.yml").write_text(yaml.safe_dump(toc), encoding="utf-8")
+    built = build_from_stored_outputs(tmp_path, repository="https://github.com/OWNER/NAME")
+    html = (built / SAMPLE).read_text(encoding="utf-8")
+    assert "https://mybinder.org/v2/gh/OWNER/NAME/main" in html
+    assert "https://github.com/OWNER/NAME/blob/main/" in html
