@@ -1,5 +1,6 @@
 """Summary statistics for repeated measures in clinical trials."""
 
+from repmeas import profiles
 from repmeas.analysis import analyse
 from repmeas.covariance import (
     CorrelationCurve,
@@ -46,6 +47,7 @@ __all__ = [
     "from_correlation",
     "linear_decay",
     "moving_average",
+    "profiles",
     "random_slopes",
     "simulate",
     "simulate_trial",
