@@ -11,9 +11,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from repmeas._checks import Array
-from repmeas.covariance import correlations_by_lag
 from repmeas.estimate import Estimate
-from repmeas.trial import Trial
+from repmeas.trial import Trial, pooled_covariance
 
 # Okabe and Ito's and Tol's colours, which stay distinct under the common colour deficiencies.
 _LOOKS: dict[str, tuple[str, Any, str]] = {
@@ -70,10 +69,14 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _arms(trial: Trial) -> Iterator[tuple[str, dict[str, Any], Array]]:
+    """Legend entry, look and readings of each arm. Gaps show as a range of patients per visit."""
     for label, role in zip(trial.arms, ("control", "treated"), strict=True):
-        members = trial.treated == (role == "treated")
-        name = f"{_literal(label)} (n = {members.sum()})"
-        yield name, style(role, markers=True), trial.values[members]
+        values = trial.values[trial.treated == (role == "treated")]
+        seen = (~np.isnan(values)).sum(axis=0)
+        if not seen.any():
+            raise ValueError(f"arm {label!r} has no readings to plot")
+        n = seen.max() if seen.min() == seen.max() else f"{seen.min()} to {seen.max()}"
+        yield f"{_literal(label)} (n = {n})", style(role, markers=True), values
 
 
 def _finish(ax: Axes, handles: dict[str, Any], xlabel: str, ylabel: str) -> Axes:
@@ -89,10 +92,43 @@ def _label_visits(ax: Axes, trial: Trial) -> None:
     ax.set_xticks(trial.times, labels, rotation=45 * crowded, ha="right" if crowded else "center")
 
 
+def patient_profiles(
+    trial: Trial, *, xlabel: str = "Visit", outcome: str = "Outcome", ax: Axes | None = None
+) -> Axes:
+    """A line for each patient, broken at missed visits. Legible up to about 30 patients."""
+    ax, handles = _axes(ax), {}
+    for name, look, values in _arms(trial):
+        handles[name] = ax.plot(trial.times, values.T, linewidth=1, markersize=3, **look)[0]
+    _label_visits(ax, trial)
+    return _finish(ax, handles, xlabel, outcome)
+
+
+def peaks(
+    trial: Trial, *, xlabel: str = "Visit", outcome: str = "Outcome", ax: Axes | None = None
+) -> Axes:
+    """Each patient's highest follow-up reading against the visit at which it was first reached.
+
+    The legend counts the patients who have a follow-up reading.
+    """
+    ax, handles = _axes(ax), {}
+    nudge = 0.008 * np.ptp(trial.times)
+    for side, label, (_, look, values) in zip((-1, 1), trial.arms, _arms(trial), strict=True):
+        after = values[~np.isnan(values[:, trial.pre :]).all(axis=1), trial.pre :]
+        when = trial.times[trial.pre + np.nanargmax(after, axis=1)] + side * nudge
+        handles[f"{_literal(label)} (n = {len(after)})"] = ax.scatter(
+            when, np.nanmax(after, axis=1), 30, look["color"], marker=look["marker"], alpha=0.7
+        )
+    _label_visits(ax, trial)
+    return _finish(ax, handles, f"{xlabel} of the peak", f"{outcome} at the peak")
+
+
 def mean_profiles(
     trial: Trial, *, xlabel: str = "Visit", outcome: str = "Outcome", ax: Axes | None = None
 ) -> Axes:
-    """Each arm's mean at each visit, with one standard error either side (section 6.2.1.2)."""
+    """Each arm's mean at each visit, with one standard error either side (section 6.2.1.2).
+
+    Means are over the patients seen at that visit; the legend gives their fewest and most.
+    """
     ax, handles = _axes(ax), {}
     nudge = 0.005 * np.ptp(trial.times)
     for side, (name, look, values) in zip((-nudge, nudge), _arms(trial), strict=True):
@@ -176,9 +212,19 @@ def baseline_scatter(
 
 
 def correlation_by_lag(trial: Trial, *, xlabel: str = "Time apart", ax: Axes | None = None) -> Axes:
-    """Within-arm correlation of each pair of visits against the time between them."""
-    lags, correlations = correlations_by_lag(trial.covariance(), trial.times)
-    baselines = (np.array(np.triu_indices(len(trial.times), 1)) < trial.pre).sum(axis=0)
+    """Within-arm correlation of each pair of visits against the time between them.
+
+    Each pair uses the patients seen at both. The axis label counts pairs that have no correlation.
+    """
+    visits = np.array(np.triu_indices(len(trial.times), 1))
+    correlations = np.array([_correlation(trial, pair) for pair in visits.T])
+    known = ~np.isnan(correlations)
+    if not known.any():
+        raise ValueError("correlation_by_lag needs two visits that vary among the same patients")
+    if not known.all():
+        xlabel = f"{xlabel} ({(~known).sum()} of {len(known)} pairs have too little data)"
+    visits, correlations = visits[:, known], correlations[known]
+    lags, baselines = np.ptp(trial.times[visits], axis=0), (visits < trial.pre).sum(axis=0)
     ax, handles = _axes(ax), {}
     kinds = ("pre-pre", "s", "#332288"), ("pre-post", "*", "#CC6677"), ("post-post", "o", "#44AA99")
     for count, (name, marker, color) in zip((2, 1, 0), kinds, strict=True):
@@ -186,6 +232,17 @@ def correlation_by_lag(trial: Trial, *, xlabel: str = "Time apart", ax: Axes | N
             handles[name] = ax.scatter(lags[pairs], correlations[pairs], 30, color, marker=marker)
     ax.set_ylim(min(0, correlations.min() - 0.05), 1)
     return _finish(ax, handles, xlabel, "Correlation")
+
+
+def _correlation(trial: Trial, pair: Array) -> float:
+    values = trial.values[:, pair.astype(int)]
+    both = ~np.isnan(values).any(axis=1)
+    values, treated = values[both], trial.treated[both]
+    if len(values) - len(set(treated)) < 2:  # one degree of freedom always gives 1 or -1
+        return np.nan
+    cov = pooled_covariance(values, np.ones(values.shape, dtype=bool), treated)
+    sd = np.sqrt(np.diag(cov))
+    return cov[0, 1] / sd.prod() if (sd > 1e-13 * np.abs(values).max(axis=0)).all() else np.nan
 
 
 def forest(
