@@ -5,11 +5,10 @@ schedule. Leading axes broadcast, over patients and over simulated trials.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from repmeas._checks import Array, Mask, choice
 
@@ -120,7 +119,10 @@ def _best_under_symmetry(s: Schedule, shape: Array) -> Array:
         variance = np.trace(s.cov, axis1=-2, axis2=-1) / visits
         pairs = (s.cov.sum(axis=(-2, -1)) - visits * variance) / max(visits * (visits - 1), 1)
         shift = (pairs / (variance - pairs))[..., None]
-    stretch = 1 + shift * (_total(s.seen.astype(float)) - s.pre)
+    # Compound symmetry keeps beta below 1 but an estimate can pass it. For a patient with no
+    # baseline the weights could then see no effect at all, and explode when scaled.
+    lost_baselines = s.pre - _total(s.seen - s.follow_up)
+    stretch = np.maximum(1 - shift * lost_baselines, 1e-6) + shift * _total(s.follow_up)
     return s.seen * (stretch * shape - shift * _total(s.seen * shape))
 
 
@@ -132,29 +134,33 @@ def _optimal_cs(s: Schedule) -> Array:
     return _best_under_symmetry(s, s.shape)
 
 
-def _cov_of_seen(s: Schedule) -> Array:
-    """Unseen visits are cut loose from the rest, so that they get no weight."""
-    return np.where(s.seen[..., :, None] & s.seen[..., None, :], s.cov, np.eye(len(s.times)))
-
-
 def _optimal(s: Schedule) -> Array:
-    return np.asarray(
-        np.linalg.solve(_cov_of_seen(s), (s.seen * s.shape)[..., None])[..., 0], float
-    )
+    # Unseen visits are cut loose from the rest, so that they get no weight.
+    cov = np.where(s.seen[..., :, None] & s.seen[..., None, :], s.cov, np.eye(len(s.times)))
+    return np.asarray(np.linalg.solve(cov, (s.seen * s.shape)[..., None])[..., 0], float)
 
 
 def _optimal_nonnegative(s: Schedule) -> Array:
+    """The optimum on a subset of visits: none kept is negative, and none dropped would help.
+
+    Principal pivoting finds the subsets of all patients at once; scipy's nnls takes one at a time.
+    """
     if (s.shape > 0).any() and (s.shape < 0).any():
         raise ValueError("optimal_nonnegative needs an effect with one sign at every follow-up")
-
-    def solve(cov: Array, shape: Array) -> Array:
-        # Baselines stay free: regress them out, then minimise c'Σc - 2c'δ over c >= 0.
-        slopes = np.linalg.solve(cov[: s.pre, : s.pre], cov[: s.pre, s.pre :])
-        root = np.linalg.cholesky(cov[s.pre :, s.pre :] - cov[s.pre :, : s.pre] @ slopes)
-        follow_ups = optimize.nnls(root.T, np.linalg.solve(root, shape[s.pre :]))[0]
-        return np.concatenate([-slopes @ follow_ups, follow_ups])
-
-    return np.vectorize(solve, signature="(t,t),(t)->(t)")(_cov_of_seen(s), s.seen * abs(s.shape))
+    kept = replace(s, shape=np.abs(s.shape))
+    for step in range(100 * len(s.times)):
+        weights = _optimal(kept)
+        gain = kept.shape - np.einsum("...jk,...k->...j", s.cov, weights)
+        wrong = (s.follow_up > 0) & np.where(kept.seen, weights < 0, gain > 1e-9 * kept.shape.max())
+        if not wrong.any():
+            return weights
+        if step >= len(s.times):
+            # Swapping many visits is quick but can cycle; swapping only the first cannot.
+            wrong &= wrong.cumsum(axis=-1) == 1
+        kept = replace(kept, seen=kept.seen ^ wrong)
+    raise ValueError(
+        "the covariance is too near singular for optimal_nonnegative; use fewer visits"
+    )
 
 
 DEFINITIONS: dict[str, Callable[[Schedule], Array]] = {
