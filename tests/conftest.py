@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+import browser
+
 settings.register_profile(
     "repeatable",
     derandomize=True,

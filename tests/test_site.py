@@ -95,7 +95,7 @@ def test_the_inspection_notices_each_kind_of_fault(visit):
     page = visit(SAMPLE)
     page.evaluate(
         """document.querySelector('article.bd-article').insertAdjacentHTML('beforeend',
-        '<p>**raw**</p><span class="math">x</span><img><p style="width:900px;color:#eee">wide</p>')"""
+        '<p>**raw**</p><span class="math">x</span><img><p style="width:99em;color:#eee">x</p>')"""
     )
     kinds = {fault.split(":")[0] for fault in page.evaluate(INSPECT)}
     assert kinds == {"raw markup", "not typeset", "no alt text", "overflows", "faint in light"}

@@ -31,12 +31,13 @@ def analyse(
     """Estimate the treatment effect, treated minus control, from one summary per patient.
 
     slope, rto and slanc give the divergence per unit of time since the last baseline. The optimal
-    methods give the mean difference over follow-ups, if it has the shape of `effect`.
+    methods give the mean difference over follow-ups, if it has the shape of `effect`. The two
+    areas are scaled so that a constant difference is estimated as itself.
 
     slanc, optimal_cs and optimal_nonnegative take their weights from the trial's own covariance
-    and then treat them as known, so in small trials they reject a true null a little too often;
-    the book measures by how much. optimal is exact when every patient used has every visit, and
-    shares that fault otherwise.
+    and then treat them as known, so in small trials they reject a true null too often: slanc and
+    optimal_cs slightly, optimal_nonnegative markedly. Section 5.4 of the book measures it. optimal
+    is exact when every patient used has every visit, and is markedly liberal otherwise.
 
     Args:
         trial: The data.

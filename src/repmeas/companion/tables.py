@@ -108,3 +108,10 @@ class Table:
 
     def _repr_html_(self) -> str:
         return html_table(self.text.map(as_html), self.index)
+
+
+class Paragraph(str):
+    """Computed prose, shown as a quotation. What a user typed into it stays text."""
+
+    def _repr_html_(self) -> str:
+        return f'<blockquote class="tex2jax_ignore mathjax_ignore">{as_html(self)}</blockquote>'
