@@ -1,0 +1,82 @@
+"""Time fit_mixed beside R's nlme::gls, and see how it grows with the number of patients."""
+
+import shutil
+import subprocess
+import time
+import tracemalloc
+
+import numpy as np
+
+import repmeas as rm
+
+PER_ARM, VISITS, MISSING = 76, 11, 0.05
+
+# The same model: a mean per visit and arm, one baseline mean, unstructured covariance, REML.
+GLS = """
+d <- read.table("stdin", col.names = c("id", "k", "arm", "y"))
+d$visit <- factor(d$k)
+V <- model.matrix(~ 0 + visit, d)
+d$X <- cbind(V, V[, -1] * d$arm)
+colnames(d$X) <- seq_len(ncol(d$X))
+library(nlme)
+spent <- system.time(
+  fit <- gls(y ~ 0 + X, d, corSymm(form = ~ k | id), varIdent(form = ~ 1 | visit))
+)
+cat(sprintf("%.9f", c(sum(spent[1:2]), mean(coef(fit)[-seq_len(ncol(V))]))))
+"""
+
+
+def make_trial(per_arm: int) -> rm.Trial:
+    """Synthetic patients with one baseline, and readings missing completely at random."""
+    cov = 0.5 + 0.5 * rm.autoregressive(VISITS, rho=0.6)
+    values = rm.simulate_trial(rm.Design(1, VISITS - 1, cov, effect=0.4), per_arm, rng=1).values
+    values = np.where(np.random.default_rng(2).random(values.shape) < MISSING, np.nan, values)
+    return rm.Trial.from_arrays(values[:per_arm], values[per_arm:], pre=1)
+
+
+def measure(trial: rm.Trial) -> tuple[float, float]:
+    """Median CPU seconds and peak megabytes of a fit with its Kenward-Roger test."""
+    seconds = []
+    for _ in range(9):
+        start = time.process_time()
+        rm.fit_mixed(trial).effect()
+        seconds.append(time.process_time() - start)
+    tracemalloc.start()
+    rm.fit_mixed(trial).effect()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return float(np.median(seconds)), peak / 1e6
+
+
+def beside_gls(trial: rm.Trial, seconds: float) -> str:
+    """One line on R's fit to the same readings, leaving out R's start-up."""
+    if not shutil.which("Rscript"):
+        return "skipped, because Rscript is not installed"
+    seen = np.argwhere(~np.isnan(trial.values))
+    rows = "".join(f"{i} {k + 1} {int(trial.treated[i])} {trial.values[i, k]}\n" for i, k in seen)
+    run = subprocess.run(["Rscript", "-e", GLS], input=rows, capture_output=True, text=True)
+    if run.returncode:
+        return f"skipped, because R failed: {' '.join(run.stderr.split())}"
+    theirs, estimate = map(float, run.stdout.split())
+    gap = abs(rm.fit_mixed(trial).effect().estimate / estimate - 1)
+    return (
+        f"{theirs:.1f} s, {theirs / seconds:,.0f} times as long (target: at least 300); "
+        f"the estimates differ by {gap:.0e} relative"
+    )
+
+
+def main() -> None:
+    """Print CPU times and memory."""
+    trial = make_trial(PER_ARM)
+    (seconds, memory), (longer, larger) = measure(trial), measure(make_trial(10 * PER_ARM))
+    print(f"Unstructured REML, {VISITS} visits, {MISSING:.0%} of readings missing (CPU time)")
+    print(f"  fit_mixed, {2 * PER_ARM} patients: {seconds:.3f} s, {memory:.1f} MB")
+    print(
+        f"  fit_mixed, {20 * PER_ARM} patients: {longer:.3f} s, {larger:.1f} MB; "
+        f"{longer / seconds:.1f} and {larger / memory:.1f} times as much (target: at most 10)"
+    )
+    print(f"  nlme::gls, {2 * PER_ARM} patients: {beside_gls(trial, seconds)}")
+
+
+if __name__ == "__main__":
+    main()
