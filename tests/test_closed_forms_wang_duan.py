@@ -9,7 +9,7 @@ import repmeas as rm
 
 correlations = st.floats(0.01, 0.95)
 retentions = st.floats(0.1, 1)
-visits = st.integers(2, 12)
+visits = st.integers(2, 10)  # beyond ten, no valid correlation is as low as the break point
 TABLE_1 = {  # as printed: the constant, then the coefficient of each lag
     2: [2, -2],
     3: [2, 0, -2],
