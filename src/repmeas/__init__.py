@@ -21,6 +21,7 @@ from repmeas.covariance import (
 from repmeas.design import Design, SampleSize
 from repmeas.estimate import Estimate
 from repmeas.mixed import MixedModel, fit_mixed
+from repmeas.reading import read_table
 from repmeas.screening import Screening
 from repmeas.simulation import exact_sample, simulate, simulate_trial
 from repmeas.trial import Trial
@@ -49,6 +50,7 @@ __all__ = [
     "moving_average",
     "profiles",
     "random_slopes",
+    "read_table",
     "simulate",
     "simulate_trial",
     "to_correlation",

@@ -1,0 +1,332 @@
+"""read_table gives the clean file's frame however it was saved, or says why it cannot."""
+
+import struct
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import make_example
+import repmeas as rm
+from repmeas import reading
+
+CLEAN = pd.DataFrame(
+    {
+        "id": [1, 2, 3, 4],
+        "arm": ["None", "Médoc", "None", "Médoc"],
+        "w0": [1200.5, 0.0, 13.25, -2.0],
+        "w4": [7.1, np.nan, 9.0, 0.125],
+    }
+)
+CSV = "id,arm,w0,w4\n1,None,1200.5,7.1\n2,Médoc,0,\n3,None,13.25,9\n4,Médoc,-2,0.125\n"
+EUROPEAN = CSV.replace(",", ";").replace(".", ",")
+ROWS = [list(CLEAN), *CLEAN.astype(object).where(CLEAN.notna(), None).to_numpy().tolist()]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="trial.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return rm.read_table(tmp_path / name, **options)
+
+    return read
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def workbook(merge=(), **sheets):
+        book = openpyxl.Workbook()
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+            for cells in merge:
+                sheet.merge_cells(cells)
+        book.save(tmp_path / "trial.xlsx")
+        return tmp_path / "trial.xlsx"
+
+    return workbook
+
+
+SAVED = {
+    "plain": CSV,
+    **{
+        name: CSV.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    },
+    "Windows line ends": CSV.replace("\n", "\r\n"),
+    "old Mac line ends": CSV.replace("\n", "\r").rstrip(),
+    "tabs": CSV.replace(",", "\t"),
+    "bars": CSV.replace(",", "|"),
+    "semicolons": CSV.replace(",", ";"),
+    "decimal commas": EUROPEAN,
+    "Excel's Unicode text": EUROPEAN.replace(";", "\t").encode("utf-16"),
+    "quoted decimal commas": '"' + EUROPEAN.strip().replace(";", '","').replace("\n", '"\n"') + '"',
+    "thousands": CSV.replace("1200.5", '"1,200.5"'),
+    "European thousands": EUROPEAN.replace("1200,5", "1.200,5"),
+    "spaced thousands": EUROPEAN.replace("1200,5", "1\u202f200,5"),
+    "declared separator": "sep=;\n" + EUROPEAN,
+    "title": "Trial 12, final data\nExported 2024\n\n" + CSV,
+    "padded title": "Trial 12, final;;;\n;;;\n" + EUROPEAN,
+    "group headings": ",,Pain,\n" + CSV,
+    "blank rows": "\n" + CSV.replace("\n", "\n,,,\n \n"),
+    "blank columns": "," + CSV.replace("\n", ",,\n,").rstrip(","),
+    "trailing separators": CSV.replace("\n", ",\n").replace("w4,", "w4"),
+    "stray spaces": CSV.replace(",", " ,\xa0").replace("None", "None\u200b"),
+    "header repeated": CSV.replace("\n3", "\nid,arm,w0,w4\n3"),
+    "decomposed accents": CSV.replace("é", "e\u0301"),
+    "other spellings": CSV.replace("-2", "−2.")
+    .replace("7.1", "７．１")
+    .replace("0.125", "+.125E0"),
+    **{f"missing as {gap}": CSV.replace("0,\n", f"0,{gap}\n") for gap in ("NA", ".", " ", "#N/A")},
+}
+
+
+@pytest.mark.parametrize("how", SAVED)
+@pytest.mark.filterwarnings("error")
+def test_text_as_people_save_it(read, how):
+    assert_frame_equal(read(SAVED[how]), CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (EUROPEAN.encode("cp1252"), "line 3 is not UTF-8 and was read as Western"),
+        (CSV + "\nSource: ward records\n", "line 7 was taken for a note"),
+        (CSV.replace("0,\n", "0\n"), "line 3 has fewer cells"),
+    ],
+)
+def test_an_assumption_is_reported(read, content, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        assert_frame_equal(read(content), CLEAN)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "option", "expected"),
+    [
+        ("a;y\nA;1.250\nB;980\n", "'y': '1.250' on line 2", {"decimal": ","}, [1250, 980]),
+        ("a;y\nA;1,250\nB;2,500\n", "decimal mark is unclear", {"decimal": ","}, [1.25, 2.5]),
+        ("a\ty\nA\t1.250\nB\t980\n", "decimal mark is unclear", {"decimal": "."}, [1.25, 980]),
+        ('a,y\n0.5,"1,250"\n2,3\n', "decimal mark is unclear", {"decimal": "."}, [1250, 3]),
+        ("Trial,May\na,y\nA,1\nB,2\n", "lines 1 and 2 both look like", {"header": 2}, [1, 2]),
+        ("a y\nA 1\nB 2\n", "give sep=", {"sep": " "}, [1, 2]),
+        (
+            "a,y\n1,плацебо\n".encode("cp1251"),
+            "line 2 is not UTF-8",
+            {"encoding": "cp1251"},
+            ["плацебо"],
+        ),
+    ],
+)
+def test_an_ambiguous_file_is_refused_until_an_option_settles_it(
+    read, content, message, option, expected
+):
+    with pytest.raises(ValueError, match=f"trial.csv: .*{message}"):
+        read(content)
+    assert read(content, **option).y.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "content", ["a,y\nA,1.250\nB,2.000\n", "a\ty\nA\t1.250\nB\t2.000\n", "a;y\n0,5;1,250\n1;2\n"]
+)
+def test_three_decimals_are_not_thousands(read, content):
+    assert read(content).y.tolist() == [1.25, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "it is empty"),
+        ("id,arm,w0\n", "no rows of data"),
+        (CSV.split("\n", 1)[1], "line 1 looks like data"),
+        (CSV.replace("13.25", "13,25"), "line 4 has 5 cells for 4 column names"),
+        (CSV.replace("Médoc,0,", "Médoc,0,5,"), "line 3 has 5 cells"),
+        (CSV.replace("3,None", '3,"None'), "quotation mark on line 4"),
+        (CSV.replace("Médoc", '"'), "quotation mark on line 3"),
+        (CSV.encode() + b"5,M\xe9doc,1,2\n", "line 6 is not UTF-8, but earlier text"),
+        (CSV.replace("13.25", "1\x003"), "line 4 holds a null byte"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
+        (b"PK\x03\x04 cut short", "damaged"),
+    ],
+)
+def test_a_faulty_file_is_refused_with_the_cause(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"decimal": ";"}, "decimal must be"),
+        ({"sep": ", "}, "sep must be one character"),
+        ({"header": 0}, "header must be a whole number, 1 or more"),
+        ({"header": 99}, "that line is empty"),
+        ({"encoding": "klingon"}, "'klingon' is unknown"),
+        ({"encoding": "ascii"}, "line 3 is not ascii"),
+        ({"sheet": "Data"}, "no sheet to choose"),
+        ({"categorical": ["site"]}, "'site' is not among the columns"),
+    ],
+)
+def test_a_faulty_option_is_named(read, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(CSV, **options)
+
+
+def test_paths_that_are_not_files(tmp_path):
+    with pytest.raises(FileNotFoundError, match="absent.csv"):
+        rm.read_table(tmp_path / "absent.csv")
+    with pytest.raises(ValueError, match="folder"):
+        rm.read_table(tmp_path)
+
+
+def test_codes_stay_as_typed(read):
+    frame = read(
+        "code,id,long,site,y\n007,1.1,12345678901234567,10,-99.0\n7,1.10,12345678901234568,2,ND\n"
+        "8,2.1,1,2,4\n",
+        categorical=["id", "site"],
+        missing=[-99, "ND"],
+    )
+    assert frame.code.tolist() == ["007", "7", "8"]
+    assert frame.id.nunique() == frame["long"].nunique() == 3
+    assert frame.site.cat.categories.tolist() == ["2", "10"]
+    np.testing.assert_array_equal(frame.y, [np.nan, np.nan, 4])
+
+
+def test_column_names_may_be_numbers_blank_or_broken(read):
+    frame = read(',arm,0,4,"week\n8"\n1,A,0,4,5\n2,B,3,4,5\n3,A,1,2,3\n')
+    assert frame.columns.tolist() == ["column 1", "arm", "0", "4", "week 8"]
+    assert rm.Trial.from_wide(frame, arm="arm", control="A", pre=[0], post=[4]).visits == ("0", "4")
+
+
+@pytest.mark.parametrize("cell", ["<5", "inf", "1e999", "#DIV/0!", "(2,5)"])
+def test_a_bad_reading_is_the_one_that_trial_points_out(read, cell):
+    frame = read(EUROPEAN.replace("13,25", cell))
+    with pytest.raises(ValueError, match=r"'w0' holds .* in row 2 \(patient 3\)"):
+        rm.Trial.from_wide(frame, subject="id", arm="arm", control="None", pre="w0", post="w4")
+
+
+def test_a_row_of_totals_never_becomes_a_patient(read):
+    frame = read(CSV + "Total,,1211.75,16.225\n")
+    with pytest.raises(ValueError, match="'Total'.* has no arm"):
+        rm.Trial.from_wide(frame, subject="id", arm="arm", control="None", pre="w0", post="w4")
+
+
+def test_limits_are_checked_before_parsing(read, tmp_path, workbook):
+    with open(tmp_path / "huge.csv", "wb") as file:
+        file.truncate(reading.MAX_BYTES + 1)
+    with pytest.raises(ValueError, match="above the limit of 200,000,000"):
+        rm.read_table(tmp_path / "huge.csv")
+    with pytest.raises(ValueError, match="cells .* above the limit of 10,000,000"):
+        read("1,2\n" * 5_000_001)
+    path = workbook(Data=ROWS)
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.write(tmp_path / "huge.csv", "xl/media/huge")
+    with pytest.raises(ValueError, match="unpacked size"):
+        rm.read_table(path)
+
+
+def test_a_workbook_with_a_title_notes_and_numbers_as_text(workbook):
+    rows = [["Trial 12"], [], *([None, *row] for row in ROWS)]
+    rows[3][3], rows[4][4], rows[5][2] = " 1200,5", "NA", "None "
+    assert_frame_equal(rm.read_table(workbook(Notes=[["Locked"]], Data=rows)), CLEAN)
+
+
+def test_two_sheets_of_data_need_a_choice(workbook):
+    path = workbook(Old=ROWS[:3], New=ROWS)
+    with pytest.raises(ValueError, match="'Old', 'New' each hold a table"):
+        rm.read_table(path)
+    assert_frame_equal(rm.read_table(path, sheet="New"), CLEAN)
+
+
+def test_a_merged_cell_fills_its_rows(workbook):
+    path = workbook(["A2:A3"], Data=[["site", "y"], ["North", 1], [None, 2], ["South", 3]])
+    assert rm.read_table(path).site.tolist() == ["North", "North", "South"]
+
+
+def test_a_formula_without_a_result_is_not_a_missing_value(workbook):
+    with pytest.raises(ValueError, match="cell D6 has a formula but no result"):
+        rm.read_table(workbook(Data=[*ROWS, [5, "None", 1, "=C6+1"]]))
+
+
+def test_without_openpyxl(workbook, monkeypatch):
+    path = workbook(Data=ROWS)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ImportError, match="pip install openpyxl"):
+        rm.read_table(path)
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata(tmp_path, version):
+    path = tmp_path / "trial.dta"
+    saved = CLEAN.astype({"id": "int8", "w4": "float32", "arm": "category"})
+    saved.to_stata(path, write_index=False, version=version)
+    assert_frame_equal(rm.read_table(path), CLEAN)
+
+
+def transport(frame):
+    """A SAS transport file, version 5: 80-byte cards, and numbers in IBM's base-16 format."""
+
+    def cards(data):
+        return data + b" " * (-len(data) % 80)
+
+    def heading(kind, digits="0" * 30):
+        return cards(f"HEADER RECORD*******{kind:8}HEADER RECORD!!!!!!!{digits}".encode())
+
+    def field(cell):
+        if isinstance(cell, str):
+            return cell.encode().ljust(16)
+        if np.isnan(cell) or cell == 0:
+            return (b"." if cell else b"\0") + bytes(7)
+        power = int(np.floor(np.log2(abs(cell)) / 4)) + 1
+        fraction = int(abs(cell) * 16.0 ** (14 - power))
+        return bytes([128 * (cell < 0) + 64 + power]) + fraction.to_bytes(7, "big")
+
+    rows, date = frame.astype(object).to_numpy().tolist(), "01JAN24:00:00:00"
+    names, position = b"", 0
+    for number, (name, cell) in enumerate(zip(frame, rows[0], strict=True), 1):
+        kind, size = (2, 16) if isinstance(cell, str) else (1, 8)
+        described = struct.pack(">hhhh", kind, 0, size, number) + name.encode().ljust(56)
+        names += described + struct.pack(">8x8s4xl52x", b" " * 8, position)
+        position += size
+    return b"".join(
+        [
+            heading("LIBRARY"),
+            cards(f"{'SAS     SAS     SASLIB  9.4':64}{date}{date}".encode()),
+            heading("MEMBER", "000000000000000001600000000140"),
+            heading("DSCRPTR"),
+            cards(f"{'SAS     TRIAL   SASDATA 9.4':64}{date}{date}".encode()),
+            heading("NAMESTR", f"{frame.shape[1]:010}" + "0" * 20),
+            cards(names),
+            heading("OBS"),
+            cards(b"".join(field(cell) for row in rows for cell in row)),
+        ]
+    )
+
+
+@pytest.mark.parametrize("rows", [3, 4])
+def test_sas_transport_keeps_zeros_and_the_last_patient(read, rows):
+    assert_frame_equal(read(transport(CLEAN[:rows]), "trial.xpt"), CLEAN[:rows], check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["trial.dta", "trial.xpt", "trial.sas7bdat"])
+def test_a_damaged_stata_or_sas_file(read, name):
+    with pytest.raises(ValueError, match=f"{name}: pandas does not accept it"):
+        read(transport(CLEAN)[:-7], name)
+
+
+def test_sas_columns_that_lost_their_names_are_refused(read, monkeypatch):
+    monkeypatch.setattr(
+        pd, "read_sas", lambda *_, **__: CLEAN.set_axis(["id", "arm", "", ""], axis=1)
+    )
+    with pytest.raises(ValueError, match="loses some of its column names"):
+        read(b"", "trial.sas7bdat")
+
+
+def test_the_shipped_example_is_what_its_script_makes():
+    assert make_example.FILE.read_text(encoding="utf-8") == make_example.example()
+    assert_frame_equal(rm.read_table(make_example.FILE), pd.read_csv(make_example.FILE, skiprows=1))
