@@ -236,3 +236,17 @@ def test_bad_requests_name_their_cause():
         profiles.per_visit(trial, "slope")
     with pytest.raises(ValueError, match="order is 4, above the limit of 3"):
         profiles.antedependence(trial, 4)
+
+
+@given(st.integers(0, 10**6))
+def test_a_chain_of_regressions_gives_the_mixed_models_effects_under_dropout(seed):
+    trial = draw(seed, n=(25, 30), post=3)
+    y = trial.values.copy()
+    y[:, 2:][np.logical_or.accumulate(y[:, 1:-1] < -1.5, axis=1)] = np.nan
+    delta = [0.0]
+    for k in range(1, 4):
+        seen = ~np.isnan(y[:, k])
+        x = np.column_stack([y[:, :k], trial.treated, np.ones(len(y))])
+        delta.append(np.linalg.lstsq(x[seen], y[seen, k])[0] @ [*delta, 1, 0])
+    model = rm.fit_mixed(replace(trial, values=y))
+    assert_allclose([model.effect(k).estimate for k in range(1, 4)], delta[1:], atol=1e-7)

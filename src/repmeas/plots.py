@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from repmeas._checks import Array
 from repmeas.estimate import Estimate
-from repmeas.trial import Trial, pooled_covariance
+from repmeas.trial import Trial
 
 # Okabe and Ito's and Tol's colours, which stay distinct under the common colour deficiencies.
 _LOOKS: dict[str, tuple[str, Any, str]] = {
@@ -217,7 +217,7 @@ def correlation_by_lag(trial: Trial, *, xlabel: str = "Time apart", ax: Axes | N
     Each pair uses the patients seen at both. The axis label counts pairs that have no correlation.
     """
     visits = np.array(np.triu_indices(len(trial.times), 1))
-    correlations = np.array([_correlation(trial, pair) for pair in visits.T])
+    correlations = trial.correlations()[tuple(visits)]
     known = ~np.isnan(correlations)
     if not known.any():
         raise ValueError("correlation_by_lag needs two visits that vary among the same patients")
@@ -232,17 +232,6 @@ def correlation_by_lag(trial: Trial, *, xlabel: str = "Time apart", ax: Axes | N
             handles[name] = ax.scatter(lags[pairs], correlations[pairs], 30, color, marker=marker)
     ax.set_ylim(min(0, correlations.min() - 0.05), 1)
     return _finish(ax, handles, xlabel, "Correlation")
-
-
-def _correlation(trial: Trial, pair: Array) -> float:
-    values = trial.values[:, pair.astype(int)]
-    both = ~np.isnan(values).any(axis=1)
-    values, treated = values[both], trial.treated[both]
-    if len(values) - len(set(treated)) < 2:  # one degree of freedom always gives 1 or -1
-        return np.nan
-    cov = pooled_covariance(values, np.ones(values.shape, dtype=bool), treated)
-    sd = np.sqrt(np.diag(cov))
-    return cov[0, 1] / sd.prod() if (sd > 1e-13 * np.abs(values).max(axis=0)).all() else np.nan
 
 
 def forest(
