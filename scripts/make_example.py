@@ -13,7 +13,7 @@ TITLE = "Synthetic blood pressures (mmHg): no real patients. Made by scripts/mak
 
 def example() -> str:
     """The file's text: 120 patients, three centres, a true effect of -6 and dropout at random."""
-    rng, n, weeks = np.random.default_rng(1994), 120, [-2, 0, 4, 8, 12]
+    rng, n, weeks = np.random.default_rng(1994), 120, [-4, 0, 4, 8, 12]
     cov = rm.damped_exponential(weeks, rho=0.78, theta=0.3, sd=13)
     readings = rng.multivariate_normal([156, 156, 152, 151, 150], cov, n, method="cholesky")
     centre = np.repeat([0, 1, 2], n // 3)

@@ -130,8 +130,9 @@ class Trial:
         >>> Trial.from_long(frame, **names, control="A", pre=[0], post=[4]).values.tolist()
         [[5.0, 6.0], [4.0, 7.0], [8.0, nan]]
         """
-        if subject is None:
-            raise ValueError("long data need subject=, the column of patient identifiers")
+        for name, column in (("subject", subject), ("visit", visit), ("value", value)):
+            if column is None:
+                raise ValueError(f"long data need a column for {name}=; got None")
         schedule = _frames.schedule(pre, post, times)
         records = _frames.Records(frame, subject, arm, control, treated)
         return cls(**_frames.long(records, visit, value, *schedule))
