@@ -4,6 +4,7 @@ With no arguments, refresh the whole book and the ledger of verdicts that the Sc
 """
 
 import argparse
+import base64
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -14,9 +15,11 @@ import nbformat
 from nbclient import NotebookClient
 
 import ledger
+from kernels import use_sockets
 from pages import ROOT, notebooks
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+README_FIGURE = ROOT / "docs" / "lessons.png"
 FOLDED = {"source_hidden": True}
 
 
@@ -42,6 +45,7 @@ def cell_metadata(cell: Any) -> dict[str, Any]:
 def refresh(path: Path) -> str:
     """Run one notebook in place; return a line of progress."""
     start = time.perf_counter()
+    use_sockets()
     notebook = nbformat.read(path, as_version=4)
     folder = {"metadata": {"path": str(path.parent)}}
     client = NotebookClient(notebook, resources=folder, record_timing=False, coalesce_streams=True)
@@ -60,6 +64,12 @@ def refresh_all(paths: list[Path]) -> None:
             print(line, flush=True)
 
 
+def opening_figure() -> bytes:
+    """The picture on the book's first page, which the README repeats."""
+    cells = nbformat.read(notebooks()[0], as_version=4).cells
+    return base64.b64decode(next(c.outputs[0].data["image/png"] for c in cells if "outputs" in c))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("notebooks", nargs="*", type=Path)
@@ -70,6 +80,7 @@ def main() -> None:
     refresh_all([path for path in notebooks() if path not in readers])
     ledger.write()
     refresh_all(readers)
+    README_FIGURE.write_bytes(opening_figure())
 
 
 if __name__ == "__main__":

@@ -4,6 +4,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import browser
+from kernels import use_sockets
+
+use_sockets()
 
 settings.register_profile(
     "repeatable",

@@ -13,7 +13,7 @@ import pytest
 import handouts
 import ledger
 from pages import BOOK, notebooks, pages
-from refresh import cell_metadata
+from refresh import README_FIGURE, cell_metadata, opening_figure
 from repmeas.companion.sources import corrections, printed_cells
 
 CHAPTERS = [path for path in notebooks() if path.parent.name not in ("book", "reference")]
@@ -112,6 +112,13 @@ def test_all_89_exhibits_state_their_basis():
 
 def test_the_stored_ledger_is_current():
     assert ledger.stale() == [], "run `make refresh`"
+
+
+def test_the_readme_repeats_the_books_headline_and_figure():
+    outputs = [output for cell in cells(BOOK / "intro.ipynb") for output in cell.get("outputs", [])]
+    headline = "".join(outputs[-1].data["text/markdown"])
+    assert headline in " ".join((BOOK.parent / "README.md").read_text(encoding="utf-8").split())
+    assert README_FIGURE.read_bytes() == opening_figure()
 
 
 def test_handouts_hold_no_solution_and_need_none(tmp_path):

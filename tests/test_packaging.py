@@ -17,9 +17,10 @@ from pages import BOOK, ROOT
 SOURCE = ROOT / "src" / "repmeas"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 LAYERS = [
-    {"_checks"},
+    {"_checks", "_labels"},
+    {"_cells", "_frames", "_least_squares", "_power", "_reml"},
     {"covariance", "estimate", "reading", "trial", "weights"},
-    {"analysis", "design", "mixed", "profiles", "screening"},
+    {"_summaries", "analysis", "design", "mixed", "profiles", "screening"},
     {"plots", "simulation"},
     {"__init__"},
     {"companion"},
