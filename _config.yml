@@ -16,7 +16,6 @@ execute:
   stderr_output: error
 
 html:
-  use_multitoc_numbering: false # pages keep their sources' numbers; it also blocks parallel runs
   extra_footer: >-
     An independent companion: the authors of the sources have not reviewed or endorsed it.
     Text CC BY 4.0, code MIT. The sources keep their own licences.

@@ -1,6 +1,5 @@
 """Sphinx extension: HTML anchors as link targets, fresh pages on every build, and buttons."""
 
-import os
 import re
 from typing import Any
 
@@ -35,9 +34,19 @@ def offer_buttons(app: Sphinx, config: Config) -> None:
         options["launch_buttons"] = {}
 
 
+def read_side_by_side(app: Sphinx) -> None:
+    """Notebooks run while Sphinx reads them, and jupyter-book has no option to do that in parallel.
+
+    Sphinx deals pages out in a few large batches, so four workers keep even two cores busy.
+    """
+    app.parallel = 4
+    # This extension does not say that it is safe. It only numbers sections, and ours are not.
+    if numbering := app.extensions.get("sphinx_multitoc_numbering"):
+        numbering.parallel_read_safe = True
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
-    # jupyter-book has no option for this, and the notebooks run while Sphinx reads them.
-    app.parallel = min(os.cpu_count() or 1, 4)
+    app.connect("builder-inited", read_side_by_side)
     app.connect("config-inited", offer_buttons)
     app.connect("doctree-read", register_anchors)
     app.connect("env-get-outdated", reread_everything)
