@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -61,7 +62,7 @@ def test_the_conda_environment_is_in_step_with_the_package():
 
 def test_the_api_page_lists_every_public_name():
     page = (BOOK / "reference" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in repmeas.__all__ if f"repmeas.{name}\n" not in page] == []
+    assert set(repmeas.__all__) <= set(re.findall(r":: repmeas\.(\w+)", page))
 
 
 def test_a_wheel_runs_a_chapter_outside_the_checkout(tmp_path):

@@ -2,6 +2,7 @@
 
 import functools
 import http.server
+import re
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,6 @@ from urllib.request import url2pathname
 
 import pytest
 import yaml
-from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 from pages import BOOK, ROOT, notebooks, pages
@@ -104,9 +104,10 @@ def test_the_inspection_notices_each_kind_of_fault(visit):
 def test_no_link_is_broken(site):
     @functools.cache
     def parsed(path):
-        soup = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
-        anchors = {element["id"] for element in soup.find_all(id=True)}
-        return anchors, {link["href"] for link in soup.find_all("a", href=True)}
+        html = path.read_text(encoding="utf-8")
+        links = re.findall(r'<a\b[^>]*?\shref="([^"]*)"', html)
+        assert links
+        return set(re.findall(r'\sid="([^"]*)"', html)), set(links)
 
     broken = []
     for address in ADDRESSES:

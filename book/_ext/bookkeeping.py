@@ -40,9 +40,9 @@ def read_side_by_side(app: Sphinx) -> None:
     Sphinx deals pages out in a few large batches, so four workers keep even two cores busy.
     """
     app.parallel = 4
-    # This extension does not say that it is safe. It only numbers sections, and ours are not.
-    if numbering := app.extensions.get("sphinx_multitoc_numbering"):
-        numbering.parallel_read_safe = True
+    # These two do not declare themselves safe, but neither keeps anything from a page being read.
+    for name in {"sphinx_multitoc_numbering", "sphinx-mathjax-offline"} & set(app.extensions):
+        app.extensions[name].parallel_read_safe = True
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
