@@ -156,6 +156,8 @@ def edited(columns, value, rows=slice(None)):
     ("request_", "cause"),
     [
         (lambda: rm.analyse(pd.DataFrame()), "must be a Trial"),
+        (lambda: rm.analyse(make_trial(n=(1, 9)), "post", "bootstrap"), "arm of one patient"),
+        (lambda: rm.analyse(make_trial(), se="bootstrap", rng="one"), "rng must be"),
         (lambda: rm.analyse(make_trial(), "anova"), "method must be one of"),
         (lambda: rm.analyse(make_trial(), se="hc3"), "se must be one of"),
         (lambda: rm.analyse(make_trial(), missing="locf"), "missing must be one of"),
@@ -181,3 +183,26 @@ def test_a_change_that_is_constant_but_for_rounding_has_no_test():
     trial = rm.Trial.from_arrays(*(baseline + np.array([0, 0.1])), pre=1)
     with pytest.raises(ValueError, match="constant"):
         rm.analyse(trial, "change")
+
+
+def test_a_bootstrap_never_reports_a_standard_error_of_zero():
+    trial = rm.Trial.from_arrays([[1, None], [4, None]], [[None, 2], [None, 7]], pre=0)
+    with pytest.raises(ValueError, match="resamples agree"):
+        rm.analyse(trial, "rto", se="bootstrap")
+
+
+@pytest.mark.parametrize("fit", [rm.analyse, lambda *a, **k: rm.fit_mixed(*a, **k).effect()])
+def test_covariates_may_come_from_an_iterator(fit):
+    names = ["age", "centre"]
+    assert fit(make_trial(), covariates=iter(names)) == fit(make_trial(), covariates=names)
+
+
+def test_a_trend_with_unequal_dropout_biases_summaries_but_not_the_mixed_model():
+    design = rm.Design(1, 2, rm.compound_symmetry(3, rho=0.6), effect=0)
+    trial = rm.simulate_trial(design, 2000, mean=[0, 1, 3])
+    values = trial.values.copy()
+    values[-1000:, -1] = np.nan  # half the treated arm average 1 in place of 2
+    trial = replace(trial, values=values)
+    summary, mixed = rm.analyse(trial), rm.fit_mixed(trial).effect()
+    assert summary.estimate == pytest.approx(-0.5, abs=3 * summary.se)
+    assert mixed.estimate == pytest.approx(0, abs=3 * mixed.se)

@@ -96,6 +96,12 @@ def test_power_with_dropout_matches_the_analysis_it_is_costed_for(method, dropou
     assert (results.pvalue < 0.05).mean() == pytest.approx(power, abs=3 * 0.5 / np.sqrt(2500))
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.array])
+def test_numpy_scalars_are_numbers(kind):
+    design = rm.Design(kind(2), kind(3), COV, effect=0.6)
+    assert design.sample_size("ancova", power=kind(0.75)) == DESIGN.sample_size("ancova", 0.75)
+
+
 def test_a_design_keeps_its_own_copy():
     cov = np.eye(2)
     design = rm.Design(1, 1, cov)

@@ -255,6 +255,11 @@ one_each = np.arange(52)[:, None] % 4 != np.arange(4)
         (edited((at[:, 3], lambda y: 2 * y[:, 1] + 1)), {}, r"singular: .* visits \[0, 2\]"),
         (edited((at[2:-2], gap)), {}, "singular: .* too few patients"),
         (edited(site=R["arm"]), {"covariates": ["site"]}, "covariates cannot be separated"),
+        (
+            edited((at[0, 3], gap), site=["Ystad"] + ["Lund", "Oslo", "Ely"] * 17),
+            {"covariates": ["site"]},
+            "at visit 2: .*'site_Ystad' never varies; merge rare categories",
+        ),
         (edited(a=R["age"], b=R["age"]), {"covariates": ["a", "b"]}, "cannot be separated"),
         (random_trial(1, post=30), {}, "at most 30 visits and the trial has 31"),
         (
@@ -277,7 +282,14 @@ def test_an_unfinished_fit_is_an_error(monkeypatch):
 
 def test_effects_must_involve_a_follow_up():
     model = rm.fit_mixed(stored())
-    with pytest.raises(ValueError, match=r"one of the follow-ups \[1, 2\]; got 0"):
+    with pytest.raises(ValueError, match="0 is not among the follow-ups: 1, 2"):
         model.effect(0)
     with pytest.raises(ValueError, match="share their baseline means"):
         model.contrast([1, -1, 0, 0])
+
+
+def test_a_visit_is_found_as_it_was_when_the_trial_was_built():
+    model = rm.fit_mixed(stored())
+    assert model.effect("2").estimate == model.effect(2).estimate
+    with pytest.raises(ValueError, match="give one name"):
+        model.effect(np.array([1, 2]))

@@ -19,9 +19,9 @@ SOURCE = ROOT / "src" / "repmeas"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 LAYERS = [
     {"_checks", "_labels"},
-    {"_cells", "_frames", "_least_squares", "_power", "_reml"},
+    {"_cells", "_covariates", "_frames", "_least_squares", "_pooled", "_power", "_reml"},
     {"covariance", "estimate", "reading", "trial", "weights"},
-    {"_summaries", "analysis", "design", "mixed", "profiles", "screening"},
+    {"_dropout", "_summaries", "analysis", "design", "mixed", "profiles", "screening"},
     {"plots", "simulation"},
     {"__init__"},
     {"companion"},
@@ -42,6 +42,7 @@ def test_imports_run_one_way(path):
     module = path.relative_to(SOURCE).parts[0].removesuffix(".py")
     allowed = {"numpy", "scipy", "pandas", *sys.stdlib_module_names}
     allowed |= {"matplotlib"} if module in ("plots", "companion") else set()
+    allowed |= {"openpyxl"} if module == "reading" else set()  # the "excel" extra
     for package, *rest in (name.split(".") for name in imports(path)):
         if package == "repmeas":
             assert LEVEL.get((rest or [""])[0], LEVEL["__init__"]) <= LEVEL[module], rest
@@ -49,8 +50,9 @@ def test_imports_run_one_way(path):
             assert package in allowed
 
 
-def test_importing_the_library_loads_no_plotting_or_notebook_code():
-    code = "import repmeas, sys; print({'matplotlib', 'IPython'} & set(sys.modules))"
+def test_importing_the_library_loads_nothing_slow():
+    slow = {"matplotlib", "IPython", "scipy.stats", "scipy.optimize", "scipy.integrate"}
+    code = f"import repmeas, sys; print({slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -230,3 +230,19 @@ def test_the_correlations_behind_a_plot_of_change_against_baseline(rho, ratio):
     assert_allclose(correlations(1)[1, 2], 0, atol=1e-12)
     general = (rho * ratio - 1) / np.sqrt(1 + ratio**2 - 2 * rho * ratio)
     assert_allclose(correlations([1, ratio])[0, 1], general, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "patient_profiles",
+        "peaks",
+        "mean_profiles",
+        "visit_boxes",
+        "baseline_scatter",
+        "correlation_by_lag",
+    ],
+)
+def test_only_a_trial_can_be_plotted(name):
+    with pytest.raises(ValueError, match="must be a Trial"):
+        getattr(plots, name)(np.ones((4, 3)))

@@ -144,6 +144,7 @@ def test_three_decimals_are_not_thousands(read, content):
         ("", "it is empty"),
         ("id,arm,w0\n", "no rows of data"),
         (CSV.split("\n", 1)[1], "line 1 looks like data"),
+        ('"arm"\t"w0"\n"1"\t"A"\t1.2\n"2"\t"B"\t2\n', "row.names = FALSE"),
         (CSV.replace("13.25", "13,25"), "line 4 has 5 cells for 4 column names"),
         (CSV.replace("Médoc,0,", "Médoc,0,5,"), "line 3 has 5 cells"),
         (CSV.replace("3,None", '3,"None'), "quotation mark on line 4"),
@@ -167,6 +168,7 @@ def test_a_faulty_file_is_refused_with_the_cause(read, content, message):
         ({"header": 0}, "header must be a whole number, 1 or more"),
         ({"header": 99}, "that line is empty"),
         ({"encoding": "klingon"}, "'klingon' is unknown"),
+        ({"encoding": 1252}, "1252 is unknown"),
         ({"encoding": "ascii"}, "line 3 is not ascii"),
         ({"sheet": "Data"}, "no sheet to choose"),
         ({"categorical": ["site"]}, "'site' is not among the columns"),
@@ -175,6 +177,10 @@ def test_a_faulty_file_is_refused_with_the_cause(read, content, message):
 def test_a_faulty_option_is_named(read, options, message):
     with pytest.raises(ValueError, match=message):
         read(CSV, **options)
+
+
+def test_missing_codes_may_be_a_set(read):
+    assert_frame_equal(read(CSV.replace("Médoc,0,", "Médoc,0,-99"), missing={-99, "ND"}), CLEAN)
 
 
 def test_paths_that_are_not_files(tmp_path):

@@ -176,3 +176,9 @@ def test_bad_input_is_named(change, message):
 def test_restrict_refuses_a_matrix_that_does_not_fit(readings, cov, message):
     with pytest.raises(ValueError, match=message):
         replace(PRESSURE, readings=readings).restrict(cov)
+
+
+def test_single_precision_arguments_cost_no_precision():
+    single = replace(PRESSURE, rho=np.float32(0.5), var_repeat=np.float32(60))
+    double = replace(PRESSURE, rho=0.5, var_repeat=60)
+    assert float(single.regression_effect) == double.regression_effect

@@ -210,6 +210,8 @@ def test_a_faulty_visit_is_named(frame, value, message):
         ({}, {"post": []}, "at least one follow-up"),
         ({}, {"post": range(1, 501)}, "above the limit of 500"),
         ({}, {"times": [1, 2]}, "times needs one value per visit"),
+        ({}, {"times": pd.to_timedelta([0, 4, 8], unit="W")}, "times holds dates or durations"),
+        ({}, {"arm": pd.Series(["drug", "placebo"])}, "give one name, not a whole Series"),
     ],
 )
 @both_layouts

@@ -75,7 +75,13 @@ def _header(rows: Rows, gaps: Collection[Any]) -> int:
     typical = median_low([filled(rows[line]) for line in lines if filled(rows[line]) > 1] or [1])
     # R and pandas leave the column of row names without a name.
     while filled(row := rows[lines[0]]) + (row[0] == "" and filled(row) > 1) < typical:
-        lines.pop(0)
+        skipped = lines.pop(0)
+        if filled(row) == len(row) == typical - 1 > 1 and _is_number(rows[lines[0]][0]):
+            raise ValueError(
+                f"line {lines[0]} has {typical} cells for {len(row)} column names on line "
+                f"{skipped}; name every column (from R, write with row.names = FALSE), put quotes "
+                f"round any cell that holds the separator, or give header={lines[0]}"
+            )
     while True:
         first, *below = (rows[line] for line in lines)
         below = [row for row in below if row != first]

@@ -1,6 +1,7 @@
 """Argument checks shared by the whole library. Each error names the argument and the way out."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,8 +15,14 @@ Seed = int | np.random.Generator | None
 MAX_VISITS = 500
 
 
+def _plain(value: Any) -> Any:
+    """A numpy scalar, or an array with no axes, as the Python value that it holds."""
+    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
+
+
 def count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
     """A whole number within limits."""
+    value = _plain(value)
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < least:
         raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}")
@@ -26,6 +33,7 @@ def count(name: str, value: Any, least: int = 0, most: int | None = None) -> int
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """One finite number."""
+    value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
         raise ValueError(f"{name} must be a finite number; got {value!r}")
     if positive and value <= 0:
@@ -49,12 +57,23 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def generator(rng: Seed) -> np.random.Generator:
+    """A random stream from a seed."""
+    # numpy would wrap its legacy class in a stream that cannot be split.
+    if not isinstance(rng, np.random.RandomState):
+        with suppress(TypeError, ValueError):
+            return np.random.default_rng(rng)
+    raise ValueError(f"rng must be an integer, 0 or more, or a numpy Generator; got {rng!r}")
+
+
 def finite(name: str, value: ArrayLike) -> Array:
     """A read-only copy of an array of finite numbers."""
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must hold numbers only; got {value!r}") from None
+    if np.asarray(value).dtype.kind in "mM":  # numpy would count them in ticks of its own choosing
+        raise ValueError(f"{name} holds dates or durations; give numbers, such as weeks")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds a missing or infinite value")
     array.flags.writeable = False

@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from repmeas._checks import MAX_VISITS, Array, Mask, count, visit_times
-from repmeas._labels import as_list, categories, find, natural, quoted, without_blanks
+from repmeas._labels import as_list, as_numbers, categories, find, natural, quoted, without_blanks
 
 MAX_READINGS = 50_000_000  # patients times visits
-MAX_CATEGORIES = 500
 
 
 class Records:
@@ -98,7 +97,7 @@ class Records:
 
     def numbers(self, column: pd.Series, rows: Any = True) -> Array:
         """The readings in a column. Only `rows` of the two chosen arms need be valid."""
-        values, unread = _numbers(column)
+        values, unread = as_numbers(column)
         if (bad := (unread | np.isinf(values)) & self.kept[self.patient] & rows).any():
             at = bad.argmax()
             raise ValueError(
@@ -160,16 +159,6 @@ class Records:
         return pd.concat(steady, axis=1), varying
 
 
-def _numbers(column: pd.Series) -> tuple[Array, Mask]:
-    """The column as floats, and where it holds something that is neither a number nor a gap."""
-    if column.dtype.kind in "iufb":
-        return column.to_numpy(float, na_value=np.nan), np.zeros(len(column), dtype=bool)
-    plain = without_blanks(column)
-    # By way of text, so that a date is never taken for a count of nanoseconds.
-    values = pd.to_numeric(plain.map(str).str.strip(), errors="coerce").to_numpy(float)
-    return values, np.isnan(values) & plain.notna().to_numpy()
-
-
 def schedule(pre: Any, post: Any, times: ArrayLike | None) -> tuple[list[Any], int, Array]:
     """Visit labels in the user's order, the number of baselines, and the times."""
     before, after = as_list("pre", pre), as_list("post", post)
@@ -221,43 +210,3 @@ def long(
     )
     unused = np.unique(when.codes[kept & ~used & ~when.isna()])
     return parts | {"other_visits": tuple(labels[at] for at in unused)}
-
-
-def coded(column: pd.Series, among: Mask) -> tuple[Array, list[str]]:
-    """A covariate as regression columns: itself, or indicators of all categories but the first."""
-    name, column = column.name, column.set_axis(column.index.to_flat_index().rename("patient"))
-    plain = without_blanks(column)
-    (values, text), given = _numbers(column), plain.notna().to_numpy()
-
-    def example(cells: Mask) -> str:
-        return f"{quoted(plain[cells][:1])} (patient {quoted(plain.index[cells][:1])})"
-
-    if plain.nunique() < 2:
-        raise ValueError(f"covariate {name!r} is empty or the same for everyone; leave it out")
-    if column.dtype.kind in "mM":
-        raise ValueError(f"covariate {name!r} holds dates or durations; turn them into numbers")
-    if not isinstance(column.dtype, pd.CategoricalDtype) and (given & ~text).any():
-        way_out = 'or, if these are labels, convert the column with .astype("category")'
-        if text.any():
-            raise ValueError(
-                f"covariate {name!r} mixes numbers, such as {example(given & ~text)}, with text, "
-                f"such as {example(text)}; correct the text {way_out}"
-            )
-        if np.isinf(values).any():
-            raise ValueError(
-                f"covariate {name!r} holds an infinite value: {example(np.isinf(values))}"
-            )
-        typed = [cell.strip() for cell in plain if isinstance(cell, str)]
-        if not typed:
-            return np.where(among, values, np.nan)[:, None], [str(name)]
-        if not any(cell[0] == "0" and cell[1:].isdigit() for cell in typed):  # 01 is a code
-            raise ValueError(
-                f"covariate {name!r} holds numbers stored as text; use pandas.to_numeric {way_out}"
-            )
-    groups = categories(column)
-    levels = np.unique(groups.codes[among & given]).tolist()
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        levels.sort(key=lambda level: column.cat.categories.get_loc(groups.categories[level]))
-    count(f"the number of categories of {name!r}", len(levels), 0, MAX_CATEGORIES)
-    indicators = np.where((among & given)[:, None], groups.codes[:, None] == levels[1:], np.nan)
-    return indicators, [f"{name}_{groups.categories[level]}" for level in levels[1:]]

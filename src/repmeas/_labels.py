@@ -1,4 +1,4 @@
-"""Labels as people type them: comparing, ordering and quoting them."""
+"""Labels and cells as people type them: reading, comparing, ordering and quoting them."""
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from repmeas._checks import Array, Mask
 
-def as_list(name: str, labels: Any) -> list[Any]:
+
+def as_list(name: str, labels: Any, *, ordered: bool = True) -> list[Any]:
     """Labels in the order given; a bare label stands for a list of one."""
-    if isinstance(labels, set | frozenset):
+    if ordered and isinstance(labels, set | frozenset):
         raise ValueError(f"{name} must be a list, as a set has no order")
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         labels = [] if labels is None else [labels]
@@ -50,6 +52,10 @@ def natural(label: Any) -> tuple[Any, ...]:
 
 def find(wanted: Any, labels: Sequence[Hashable], what: str) -> int:
     """Position of a label: as typed or, failing that, up to case, spaces and type."""
+    if not isinstance(wanted, Hashable):
+        raise ValueError(
+            f"give one name, not a whole {type(wanted).__name__}, from {what}: {quoted(labels, 30)}"
+        )
     found = [at for at, label in enumerate(labels) if label is not pd.NA and label == wanted]
     found = found or [at for at, label in enumerate(labels) if key(label) == key(wanted)]
     if not found:
@@ -64,6 +70,16 @@ def without_blanks(column: pd.Series) -> pd.Series:
     plain = column.astype(object)
     blank = np.array([isinstance(cell, str) and not cell.strip() for cell in plain], dtype=bool)
     return plain.where(plain.notna() & ~blank, np.nan)
+
+
+def as_numbers(column: pd.Series) -> tuple[Array, Mask]:
+    """The column as floats, and where it holds something that is neither a number nor a gap."""
+    if column.dtype.kind in "iufb":
+        return column.to_numpy(float, na_value=np.nan), np.zeros(len(column), dtype=bool)
+    plain = without_blanks(column)
+    # By way of text, so that a date is never taken for a count of nanoseconds.
+    values = pd.to_numeric(plain.map(str).str.strip(), errors="coerce").to_numpy(float)
+    return values, np.isnan(values) & plain.notna().to_numpy()
 
 
 def categories(column: pd.Series) -> pd.Categorical:

@@ -1,5 +1,7 @@
 """Power of a two-sample test, whatever the summary statistic."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -37,3 +39,10 @@ def normal_shift(power: float, alpha: float) -> float:
     if power <= alpha:
         raise ValueError(f"power ({power:g}) must exceed alpha ({alpha:g}), which chance gives")
     return float(special.ndtri(power) - special.ndtri(alpha / 2))
+
+
+def root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """Where `function` crosses zero, between `low` and `high`."""
+    from scipy.optimize import brentq  # only now, to keep `import repmeas` quick
+
+    return float(brentq(function, low, high, xtol=tolerance))

@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from repmeas._checks import Array, Mask
 
@@ -162,14 +161,15 @@ class Point:
     def satterthwaite(self, contrast: Array) -> tuple[float, float]:
         """Model-based variance of a contrast of B, and its df by the observed information."""
         variance, gradient, _ = self._sensitivity(contrast)
-        return variance, 2 * variance**2 / (gradient @ np.linalg.solve(self.observed, gradient))
+        uncertainty = float(gradient @ np.linalg.solve(self.observed, gradient))
+        return variance, 2 * variance**2 / uncertainty
 
     def kenward_roger(self, contrast: Array) -> tuple[float, float]:
         """Inflated variance of a contrast of B, and its df by the expected information."""
         variance, gradient, products = self._sensitivity(contrast)
         spread = np.linalg.inv(self.expected)
         inflation = 2 * (spread * self._curvature(*products)).sum()
-        return variance + inflation, 2 * variance**2 / (gradient @ spread @ gradient)
+        return variance + inflation, 2 * variance**2 / float(gradient @ spread @ gradient)
 
     def variance(self, contrast: Array) -> float:
         """Variance of a contrast of B, were the covariance known."""
@@ -194,7 +194,7 @@ def maximise(data: Patterns) -> Point:
     previous = np.inf
     for _ in range(MAX_ITERATIONS):
         step = np.linalg.solve(point.expected, point.score)
-        distance = step @ point.score
+        distance = float(step @ point.score)
         if distance < 1 and (newton := _newton(point)) is not None:
             # Newton's method squares the distance, until rounding error is all that is left.
             if distance < CONVERGED or previous / 2 < distance < 1e-12:
@@ -219,6 +219,7 @@ def maximise(data: Patterns) -> Point:
 def _newton(point: Point) -> Array | None:
     """Newton's step, where the likelihood is concave."""
     try:
-        return linalg.cho_solve((np.linalg.cholesky(point.observed), True), point.score)
+        np.linalg.cholesky(point.observed)  # fails unless the matrix is positive definite
+        return np.asarray(np.linalg.solve(point.observed, point.score), float)
     except np.linalg.LinAlgError:
         return None

@@ -4,17 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from repmeas import _checks as checks
 from repmeas._checks import Array, Mask
 from repmeas._least_squares import Fit, compare_arms
-from repmeas.trial import pooled_covariance
-from repmeas.weights import DEFINITIONS, OPTIMA, Schedule, estimating_weights, require_visits
+from repmeas._pooled import pooled_covariance
+from repmeas.weights import (
+    DEFINITIONS,
+    ON_BASELINE_MEAN,
+    OPTIMA,
+    Schedule,
+    estimating_weights,
+    require_visits,
+)
 
 METHODS = (*DEFINITIONS, "ancova_interaction", "percent_change")
-ON_BASELINE_MEAN = ("ancova", "ancova_interaction", "percent_change")
 ESTIMATED = ("slanc", *OPTIMA)
+
+
+class SparseData(ValueError):
+    """Too few patients to estimate a method's weights. `simulate` has its own advice for this."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,6 @@ class Recipe:
         chosen: str | Array
         if isinstance(method, str):
             chosen = checks.choice("method", method, METHODS)
-            if pre == 0 and chosen in ON_BASELINE_MEAN:
-                raise ValueError(f"{chosen} needs a baseline visit, but pre is 0; use post instead")
             require_visits(chosen, pre, times)
         else:
             chosen = checks.weight_vector(method, len(times))
@@ -76,7 +83,7 @@ class Recipe:
         if self.method == "optimal" and seen.all():
             # Adjusting for every contrast that the effect cannot move leaves the estimate as it
             # is, and makes the t test exact although the weights came from the data.
-            contrasts = linalg.null_space(self.shape[None]).T
+            contrasts = np.linalg.svd(self.shape[None]).Vh[1:]
             nuisance = np.broadcast_to(contrasts, weights.shape[:-2] + contrasts.shape)
             return np.concatenate([weights, nuisance], axis=-2)
         return weights
@@ -108,7 +115,10 @@ class Recipe:
         """Compare the arms on summarised patients; `covariates` is (..., columns, patients)."""
         if self.name == "percent_change":
             if (columns[..., 1, :] <= 0).any():
-                raise ValueError("percent_change needs every baseline mean to be above zero")
+                raise ValueError(
+                    "percent_change needs every baseline mean to be above zero; to simulate it, "
+                    "give a mean several SDs above zero"
+                )
             columns = 100 * (columns[..., :1, :] / columns[..., 1:, :] - 1)
         if covariates is not None:
             columns = np.concatenate([columns, covariates], axis=-2)
@@ -140,7 +150,7 @@ def _usable(cov: Array, method: str, inverted: bool) -> Array:
         usable = np.linalg.eigvalsh(correlation).min() > 1e-10
     if not usable:
         need = "more patients with every visit" if inverted else "each pair of visits seen together"
-        raise ValueError(
+        raise SparseData(
             f"{method} estimates its weights from the covariance, which needs {need} and no "
             "constant visit; use fewer visits, or fixed weights such as slope or ancova"
         )

@@ -10,7 +10,7 @@ from repmeas._checks import Array, Mask, Seed
 from repmeas._least_squares import Fit
 from repmeas._summaries import Recipe
 from repmeas.estimate import Estimate
-from repmeas.trial import Trial
+from repmeas.trial import Trial, require_trial, with_covariates
 from repmeas.weights import OPTIMA
 
 MAX_RESAMPLES = 1_000_000
@@ -39,6 +39,10 @@ def analyse(
     optimal_cs slightly, optimal_nonnegative markedly. Section 5.4 of the book measures it. optimal
     is exact when every patient used has every visit, and is markedly liberal otherwise.
 
+    With gaps, missing="available" averages different visits for different patients. If the outcome
+    trends over time and dropout differs between the arms, the estimate can be biased, even when
+    patients leave purely by chance. Use `fit_mixed`, which fits a mean for each visit.
+
     Args:
         trial: The data.
         method: Any method of `Design`; ancova_interaction (a baseline slope per arm, the effect
@@ -62,8 +66,7 @@ def analyse(
     change: difference 2.333 (SE 0.6667, 95% CI 0.4824 to 4.184), t = 3.50 on 4 df, p = 0.0249
     3 control and 3 treated patients used, 0 left out
     """
-    if not isinstance(trial, Trial):
-        raise ValueError("trial must be a Trial: build one with Trial.from_wide or Trial.from_long")
+    require_trial(trial)
     checks.choice("se", se, ("model", "hc2", "bootstrap"))
     recipe = Recipe.checked(method, trial.pre, trial.times, effect, missing, hc2=se == "hc2")
     if effect is not None and recipe.name not in OPTIMA:
@@ -74,20 +77,21 @@ def analyse(
     values = _logarithms(trial) if on_logs else trial.values
 
     columns = recipe.summarise(values, trial.treated)
-    used = np.asarray(np.isfinite(columns).all(axis=0))
-    used &= np.isfinite(trial.covariate_matrix(covariates)[0]).all(axis=1)
+    summarised = np.asarray(np.isfinite(columns).all(axis=0))
+    used, further, labels = with_covariates(trial, covariates, summarised)
     if recipe.name == "percent_change" and (bad := columns[1] <= 0).any():
         patient = trial.patients.index[bad].tolist()[0]
         raise ValueError(f"percent_change needs baselines above zero; patient {patient!r} has not")
     for arm, members in zip(trial.arms, (~trial.treated, trial.treated), strict=True):
         if not (used & members).any():
             raise ValueError(f"no patient in arm {arm!r} has the data that {recipe.name} needs")
-    further, labels = trial.covariate_matrix(covariates, among=used)
     fit = recipe.compare(columns, trial.treated, further.T)
     _require_valid(fit, recipe.name)
     error = float(fit.se)
     if se == "bootstrap":
         error = _bootstrap(recipe, values[used], trial.treated[used], further[used], resamples, rng)
+        if not error > 1e-9 * fit.se:
+            raise ValueError('too few patients to bootstrap: the resamples agree; use se="model"')
     return Estimate(
         method=recipe.name,
         estimate=float(np.exp(fit.estimate) if on_logs else fit.estimate),
@@ -140,9 +144,11 @@ def _bootstrap(
     recipe: Recipe, values: Array, treated: Mask, further: Array, resamples: int, rng: Seed
 ) -> float:
     resamples = checks.count("resamples", resamples, 2, MAX_RESAMPLES)
-    generator = np.random.default_rng(rng)
+    generator = checks.generator(rng)
     order = np.argsort(treated, kind="stable")
     arm, controls = treated[order], int((~treated).sum())
+    if min(controls, len(arm) - controls) < 2:
+        raise ValueError('the bootstrap cannot resample an arm of one patient; use se="model"')
     low, high = np.where(arm, controls, 0), np.where(arm, len(arm), controls)
     batch = max(1, 2_000_000 // (len(arm) * (values.shape[1] + further.shape[1]) ** 2))
     estimates = []

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from repmeas._checks import (
     MAX_VISITS,
@@ -269,11 +268,13 @@ def fit_correlation_curve(lags: ArrayLike, correlations: ArrayLike, model: str) 
 
 
 def _fit_exponential(lag: Array, observed: Array, terms: int) -> Array:
+    from scipy.optimize import least_squares  # only now, to keep `import repmeas` quick
+
     if observed.mean() <= 0:
         raise ValueError("an exponential curve needs correlations that are positive on average")
     unit = np.median(lag)  # fitting at a typical lag keeps days and years equally well conditioned
     curve, start = _curve("damped_exponential"), [min(observed.mean(), 0.99), 0.5][:terms]
-    fit = optimize.least_squares(
+    fit = least_squares(
         lambda x: curve(lag / unit, *x) - observed,
         start,
         jac="cs",

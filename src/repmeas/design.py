@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from repmeas import _checks as checks
+from repmeas import _dropout
 from repmeas._checks import Array
-from repmeas._power import ArmSizes, arm_sizes, normal_shift, t_test_power
-from repmeas.weights import OPTIMA, Schedule, estimating_weights, planning_weights
+from repmeas._power import ArmSizes, arm_sizes, normal_shift, root, t_test_power
+from repmeas.weights import OPTIMA, Schedule, planning_weights
 
 Method = str | ArrayLike
-DROPOUT_MODELS = ("exact", "approximate", "summaries", "complete")
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,8 +105,8 @@ class Design:
             cov=checks.covariance_matrix("cov", cov, pre + post),
             effect=effect,
             times=checks.visit_times(times, pre, post),
-            retention=None if retention is None else _retention(retention, pre, post),
-            dropout=checks.choice("dropout", dropout, DROPOUT_MODELS),
+            retention=None if retention is None else _dropout.checked(retention, pre, post),
+            dropout=checks.choice("dropout", dropout, _dropout.MODELS),
         )
 
     def __repr__(self) -> str:
@@ -137,6 +137,9 @@ class Design:
         """c'Σc. Multiply by 1/n_control + 1/n_treated for the variance of the estimate.
 
         With `retention`, Σ is inflated so that the same rule holds for patients randomised.
+
+        >>> Design(1, 1, [[4, 3], [3, 4]]).variance("change")
+        2.0
         """
         return self._moments(method)[1]
 
@@ -164,6 +167,7 @@ class Design:
         """
         alpha = checks.probability("alpha", alpha)
         if exact and self.effect is not None and not self.effect.any():
+            self.weights(method)  # refuses a method that the design cannot supply
             return self._exact_power(method, 0.0, arm_sizes(n), alpha)
         self._require_effect()
         information = self._information(method)
@@ -208,7 +212,7 @@ class Design:
             ceiling = 2 * max(unrounded, smallest)
             while surplus(ceiling) < 0:
                 ceiling *= 2
-            unrounded = optimize.brentq(surplus, smallest, ceiling, xtol=1e-10)
+            unrounded = root(surplus, smallest, ceiling, 1e-10)
         n_control = _round_up(max(unrounded, smallest))
         n_treated = _round_up(ratio * n_control)
         reached = self._exact_power(method, information, (n_control, n_treated), alpha)
@@ -237,7 +241,7 @@ class Design:
         unit = replace(self, effect=shape / np.abs(shape).max())
         variance = sum(1 / size for size in arm_sizes(n)) / unit._information(method)
         effect = normal_shift(power, alpha) * math.sqrt(variance)
-        if not exact and not self._spreads_effect():
+        if not exact and not self._summarises_leavers():
             return effect
 
         def surplus(size: float) -> float:
@@ -246,7 +250,7 @@ class Design:
 
         for ceiling in effect * 2.0 ** np.arange(1, 20):
             if surplus(ceiling) > 0:
-                return float(optimize.brentq(surplus, effect * 1e-6, ceiling, xtol=effect * 1e-12))
+                return root(surplus, effect * 1e-6, ceiling, effect * 1e-12)
         raise ValueError(f"no effect of this shape reaches power {power}; raise n")
 
     @property
@@ -261,19 +265,11 @@ class Design:
         if not self.difference.any():
             raise ValueError("effect is zero, so there is nothing to detect: give a nonzero effect")
 
-    def _spreads_effect(self) -> bool:
+    def _summarises_leavers(self) -> bool:
         return self.retention is not None and self.dropout == "summaries"
 
     def _cov_of_means(self) -> Array:
-        """Covariance of one arm's visit means, times the number randomised."""
-        kept = self.retention
-        if kept is None or self.dropout == "summaries":
-            return self.cov
-        if self.dropout == "complete":
-            return self.cov / kept[-1]
-        if self.dropout == "approximate":
-            return self.cov / np.sqrt(np.outer(kept, kept))
-        return self.cov / np.maximum.outer(kept, kept)
+        return _dropout.cov_of_means(self.cov, self.retention, self.dropout)
 
     def _schedule(self, method: str) -> Schedule:
         if method in OPTIMA:
@@ -282,36 +278,18 @@ class Design:
         return Schedule(self.pre, self.times, every_visit, self._cov_of_means(), self.difference)
 
     def _leavers(self, method: Method) -> tuple[Array, Array]:
-        """Weights and shares of the patients who leave at each visit yet can be summarised."""
         assert self.retention is not None
-        shares = self.retention - np.append(self.retention[1:], 0)
-        full = self.weights(method)
-        if not isinstance(method, str):
-            return full[None], self.retention[np.flatnonzero(full)[-1:]]
-        regressed = method in ("ancova", "ancova_separate")
-        schedule = replace(self._schedule(method), seen=np.tri(len(shares), dtype=bool))
-        weights = estimating_weights("post" if regressed else method, schedule)
-        usable = np.isfinite(weights).all(axis=1)
-        weights, shares = weights[usable], shares[usable]
-        if regressed:
-            # One regression serves everyone, whenever they left.
-            terms = np.eye(len(self.cov))[: self.pre]
-            terms = terms.mean(axis=0, keepdims=True) if method == "ancova" else terms
-            mixed = terms @ self.cov @ np.average(weights, axis=0, weights=shares)
-            return weights - np.linalg.solve(terms @ self.cov @ terms.T, mixed) @ terms, shares
-        return weights * (full @ full) / (full @ weights[-1]), shares
+        if isinstance(method, str):
+            return _dropout.leavers(method, self._schedule(method), self.retention)
+        weights = self.weights(method)  # a user's own need every visit that they weight
+        return weights[None], self.retention[np.flatnonzero(weights)[-1:]]
 
     def _moments(self, method: Method) -> tuple[float, float]:
         """c'δ and c'Σc."""
-        if not self._spreads_effect():
-            c = self.weights(method)
-            return float(c @ self.difference), float(c @ self._cov_of_means() @ c)
-        weights, shares = self._leavers(method)
-        signals = weights @ self.difference
-        signal = np.average(signals, weights=shares)
-        # An effect that varies over time makes the treated arm, half the trial, more variable.
-        spread = np.einsum("mj,jk,mk->m", weights, self.cov, weights) + (signals - signal) ** 2 / 2
-        return float(signal), float(np.average(spread, weights=shares) / shares.sum())
+        if self._summarises_leavers():
+            return _dropout.moments(*self._leavers(method), self.cov, self.difference)
+        c = self.weights(method)
+        return float(c @ self.difference), float(c @ self._cov_of_means() @ c)
 
     def _information(self, method: Method) -> float:
         """(c'δ)² / c'Σc, to which the sample size is inversely proportional."""
@@ -329,32 +307,18 @@ class Design:
         return fitted.get(method, 0) if isinstance(method, str) else 0
 
     def _share_analysed(self, method: Method) -> float:
-        if self._spreads_effect():
+        if self._summarises_leavers():
             return float(self._leavers(method)[1].sum())
         return 1.0 if self.retention is None else float(self.retention[-1])
 
     def _exact_power(
         self, method: Method, information: float, n: tuple[float, float], alpha: float
     ) -> float:
-        self.weights(method)
         slopes = self._covariates(method)
         df = sum(n) * self._share_analysed(method) - 2 - slopes
         if df < 1 - 1e-9:
             raise ValueError(f"n is too small: the test needs {3 + slopes} patients analysed")
         return t_test_power(information / (1 / n[0] + 1 / n[1]), df, slopes, alpha)
-
-
-def _retention(retention: ArrayLike, pre: int, post: int) -> Array:
-    kept = checks.finite("retention", retention)
-    if kept.shape == (post,):
-        kept = np.concatenate([np.ones(pre), kept])
-    kept = checks.vector("retention", kept, pre + post, f"follow-up ({post}) or per visit")
-    if kept[0] > 1 or kept[-1] <= 0 or (np.diff(kept) > 0).any() or (kept[:pre] != 1).any():
-        raise ValueError(
-            "retention is the share still seen at each visit: 1 at baseline, never rising, and "
-            f"above 0 at the end; got {kept.tolist()}"
-        )
-    return kept
 
 
 def _round_up(n: float) -> int:

@@ -60,7 +60,12 @@ class Estimate:
         return float(2 * special.stdtr(self.df, -abs(self.statistic)))
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Lower and upper limits, on the scale of `estimate`."""
+        """Lower and upper limits, on the scale of `estimate`.
+
+        >>> fit = Estimate("post", estimate=2.0, se=1.0, df=58, n_control=30, n_treated=30)
+        >>> [round(limit, 2) for limit in fit.confidence_interval(0.9)]
+        [0.33, 3.67]
+        """
         margin = float(special.stdtrit(self.df, (1 + probability("level", level)) / 2)) * self.se
         if self.is_ratio:
             return self.estimate * float(np.exp(-margin)), self.estimate * float(np.exp(margin))

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from repmeas import _checks as checks
 from repmeas import _reml
 from repmeas._checks import Array, Mask
+from repmeas._labels import find, quoted
 from repmeas.estimate import Estimate
-from repmeas.trial import Trial
+from repmeas.trial import Trial, require_trial, with_covariates
 
 MAX_VISITS = 30  # time grows as the sixth power of the visits
 MAX_SIZE = 5000  # (2 + covariate columns) times visits squared; memory grows as its square
@@ -48,16 +49,27 @@ class MixedModel:
     _scale: Array = field(kw_only=True)
 
     def effect(self, visit: Hashable | None = None) -> Estimate:
-        """The arm difference in change from the baseline mean: at one follow-up, or their mean."""
-        pre, follow_ups = self._trial.pre, list(self._trial.visits[self._trial.pre :])
-        if visit is not None and visit not in follow_ups:
-            raise ValueError(f"visit must be one of the follow-ups {follow_ups}; got {visit!r}")
-        chosen = np.array([visit is None or label == visit for label in follow_ups])
+        """The arm difference in change from the baseline mean: at one follow-up, or their mean.
+
+        >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+        >>> round(fit_mixed(trial).effect(1).estimate, 3)
+        2.333
+        """
+        pre, follow_ups = self._trial.pre, self._trial.visits[self._trial.pre :]
+        chosen, label = np.ones(len(follow_ups)), "mean of follow-ups"
+        if visit is not None:
+            at = find(visit, follow_ups, "the follow-ups")
+            chosen, label = np.eye(len(follow_ups))[at], f"visit {visit}"
         weights = np.concatenate([-np.ones(pre) / max(pre, 1), chosen / chosen.sum()])
-        return self._estimate(weights, "mean of follow-ups" if visit is None else f"visit {visit}")
+        return self._estimate(weights, label)
 
     def contrast(self, weights: ArrayLike) -> Estimate:
-        """The arm difference in any weighted sum of the visit means, baselines included."""
+        """The arm difference in any weighted sum of the visit means, baselines included.
+
+        >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+        >>> round(fit_mixed(trial, common_baseline=False).contrast([-1, 1]).estimate, 3)
+        2.333
+        """
         return self._estimate(checks.weight_vector(weights, len(self._scale)), "contrast")
 
     def _estimate(self, weights: Array, label: str) -> Estimate:
@@ -125,8 +137,7 @@ def fit_mixed(
     >>> round(effect.estimate, 3), round(effect.se, 3), round(effect.df, 3)
     (2.333, 0.667, 4.0)
     """
-    if not isinstance(trial, Trial):
-        raise ValueError("trial must be a Trial: build one with Trial.from_wide or Trial.from_long")
+    require_trial(trial)
     checks.choice("covariance", covariance, ("unstructured", "compound_symmetry"))
     checks.choice("inference", inference, ("kenward_roger", "satterthwaite", "model"))
     for name, flag in (("common_baseline", common_baseline), ("by_arm", by_arm)):
@@ -138,11 +149,10 @@ def fit_mixed(
             f"fit_mixed takes at most {MAX_VISITS} visits and the trial has {m}; average "
             "neighbouring visits, or use analyse"
         )
-    used = np.asarray(~np.isnan(trial.values).all(axis=1))
-    used &= np.isfinite(trial.covariate_matrix(covariates)[0]).all(axis=1)
-    y, treated = trial.values[used], trial.treated[used]
+    measured = np.asarray(~np.isnan(trial.values).all(axis=1))
+    used, further, labels = with_covariates(trial, covariates, measured)
+    y, treated, further = trial.values[used], trial.treated[used], further[used]
     _require_readings(trial, ~np.isnan(y), treated, common_baseline, by_arm, unstructured)
-    further = trial.covariate_matrix(covariates, among=used)[0][used]
     if (2 + further.shape[1]) * m**2 > MAX_SIZE:
         raise ValueError(
             f"with {m} visits fit_mixed takes at most {MAX_SIZE // m**2 - 2} covariate columns; "
@@ -155,7 +165,7 @@ def fit_mixed(
     z = np.column_stack([np.ones(len(y)), treated, (further - further.mean(axis=0)) / spread])
     free = np.ones((z.shape[1], m), dtype=bool)
     free[1, : trial.pre] = not common_baseline
-    start, residuals, scale = _visit_by_visit(trial, y, z, free)
+    start, residuals, scale = _visit_by_visit(trial, y, z, free, labels)
     if not unstructured:
         scale = np.full(m, np.sqrt((scale**2).mean()))
     data = _reml.summarise(residuals / scale, z, treated & by_arm, free, unstructured)
@@ -210,7 +220,9 @@ def _require_readings(
             raise ValueError(f"no two visits are ever seen together{where}; use analyse")
 
 
-def _visit_by_visit(trial: Trial, y: Array, z: Array, free: Mask) -> tuple[Array, Array, Array]:
+def _visit_by_visit(
+    trial: Trial, y: Array, z: Array, free: Mask, labels: list[str]
+) -> tuple[Array, Array, Array]:
     """Least-squares coefficients, residuals and residual SD of each visit taken alone."""
     start, residuals, scale = np.zeros(free.shape), np.full_like(y, np.nan), np.empty(y.shape[1])
     for index, visit in enumerate(trial.visits):
@@ -223,10 +235,15 @@ def _visit_by_visit(trial: Trial, y: Array, z: Array, free: Mask) -> tuple[Array
             )
         start[terms, index], _, rank, _ = np.linalg.lstsq(x, readings - readings[0], rcond=1e-6)
         if rank < x.shape[1]:
+            flat = [labels[at] for at in np.flatnonzero(np.ptp(z[rows, 2:], axis=0) == 0)]
+            cause = (
+                f"{quoted(flat)} never varies"
+                if flat
+                else "a category is empty, or a covariate repeats the arm or another"
+            )
             raise ValueError(
                 f"the covariates cannot be separated at visit {visit!r}: among the patients seen "
-                "then, one is constant within arms or repeats another; leave it out or merge "
-                "categories"
+                f"then, {cause}; merge rare categories, or leave the covariate out"
             )
         residuals[rows, index] = readings - readings[0] - x @ start[terms, index]
         scale[index] = np.sqrt((residuals[rows, index] ** 2).sum() / (len(x) - rank))

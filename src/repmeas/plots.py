@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from repmeas._checks import Array
 from repmeas.estimate import Estimate
-from repmeas.trial import Trial
+from repmeas.trial import Trial, require_trial
 
 # Okabe and Ito's and Tol's colours, which stay distinct under the common colour deficiencies.
 _LOOKS: dict[str, tuple[str, Any, str]] = {
@@ -95,7 +95,13 @@ def _label_visits(ax: Axes, trial: Trial) -> None:
 def patient_profiles(
     trial: Trial, *, xlabel: str = "Visit", outcome: str = "Outcome", ax: Axes | None = None
 ) -> Axes:
-    """A line for each patient, broken at missed visits. Legible up to about 30 patients."""
+    """A line for each patient, broken at missed visits. Legible up to about 30 patients.
+
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> len(patient_profiles(trial).lines)
+    6
+    """
+    require_trial(trial)
     ax, handles = _axes(ax), {}
     for name, look, values in _arms(trial):
         handles[name] = ax.plot(trial.times, values.T, linewidth=1, markersize=3, **look)[0]
@@ -109,7 +115,12 @@ def peaks(
     """Each patient's highest follow-up reading against the visit at which it was first reached.
 
     The legend counts the patients who have a follow-up reading.
+
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> peaks(trial, outcome="Pain").get_ylabel()
+    'Pain at the peak'
     """
+    require_trial(trial)
     ax, handles = _axes(ax), {}
     nudge = 0.008 * np.ptp(trial.times)
     for side, label, (_, look, values) in zip((-1, 1), trial.arms, _arms(trial), strict=True):
@@ -128,7 +139,12 @@ def mean_profiles(
     """Each arm's mean at each visit, with one standard error either side (section 6.2.1.2).
 
     Means are over the patients seen at that visit; the legend gives their fewest and most.
+
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> mean_profiles(trial, outcome="Pain").get_ylabel()
+    'Pain, mean ± SE'
     """
+    require_trial(trial)
     ax, handles = _axes(ax), {}
     nudge = 0.005 * np.ptp(trial.times)
     for side, (name, look, values) in zip((-nudge, nudge), _arms(trial), strict=True):
@@ -147,7 +163,12 @@ def visit_boxes(
 
     Whiskers reach the 10th and 90th centiles. Up to five of the most extreme readings beyond each
     whisker are drawn.
+
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> visit_boxes(trial, xlabel="Week").get_xlabel()
+    'Week'
     """
+    require_trial(trial)
     ax, handles = _axes(ax), {}
     width = 0.3 * (np.diff(trial.times).min() if len(trial.times) > 1 else 1)
     for side, (name, look, values) in zip((-0.6, 0.6), _arms(trial), strict=True):
@@ -186,7 +207,12 @@ def baseline_scatter(
 
     With `parallel`, the lines share ANCOVA's slope, so the gap between them is its estimate.
     The legend counts the patients who have both means.
+
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> baseline_scatter(trial, outcome="Pain", parallel=True).get_xlabel()
+    'Pain at baseline'
     """
+    require_trial(trial)
     if trial.pre == 0:
         raise ValueError("baseline_scatter needs a baseline visit, but the trial has none")
     frame = pd.DataFrame(trial.values)
@@ -215,7 +241,12 @@ def correlation_by_lag(trial: Trial, *, xlabel: str = "Time apart", ax: Axes | N
     """Within-arm correlation of each pair of visits against the time between them.
 
     Each pair uses the patients seen at both. The axis label counts pairs that have no correlation.
+
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> correlation_by_lag(trial, xlabel="Weeks apart").get_xlabel()
+    'Weeks apart'
     """
+    require_trial(trial)
     visits = np.array(np.triu_indices(len(trial.times), 1))
     correlations = trial.correlations()[tuple(visits)]
     known = ~np.isnan(correlations)
@@ -241,7 +272,13 @@ def forest(
     xlabel: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Labelled estimates with their confidence intervals, the first at the top."""
+    """Labelled estimates with their confidence intervals, the first at the top.
+
+    >>> from repmeas import analyse
+    >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+    >>> forest({name: analyse(trial, name) for name in ("post", "ancova")}).get_xlabel()
+    'Treated − control, 95% interval'
+    """
     kinds = {fit.is_ratio for fit in estimates.values()}
     if len(kinds) != 1:
         raise ValueError("forest needs one or more estimates, all differences or all ratios")

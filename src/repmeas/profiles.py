@@ -16,7 +16,7 @@ from repmeas import _checks as checks
 from repmeas._checks import Array
 from repmeas._least_squares import compare_arms
 from repmeas.estimate import Estimate
-from repmeas.trial import Trial
+from repmeas.trial import Trial, require_trial
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +47,7 @@ class _Profiles:
     """The patients who have the chosen follow-ups and, if it is wanted, a baseline."""
 
     def __init__(self, trial: Trial, adjust: bool = False, visits: slice = slice(None)) -> None:
-        _require_trial(trial)
+        require_trial(trial)
         if adjust and trial.pre == 0:
             raise ValueError("the trial has no baseline visit to adjust for or subtract")
         y = trial.values[:, trial.pre :][:, visits]
@@ -121,11 +121,6 @@ class _Profiles:
         return effects, centred.T @ centred / self.df
 
 
-def _require_trial(trial: Trial) -> None:
-    if not isinstance(trial, Trial):
-        raise ValueError("trial must be a Trial: build one with Trial.from_wide or Trial.from_long")
-
-
 def _f_test(f: float, df1: float, df2: float) -> dict[str, float]:
     return {"F": f, "df1": df1, "df2": df2, "pvalue": special.fdtrc(df1, df2, f)}
 
@@ -175,7 +170,7 @@ def per_visit(trial: Trial, method: str = "ancova") -> dict[Hashable, Estimate]:
     >>> [(round(fit.estimate, 2), fit.n_left_out) for fit in per_visit(trial, "post").values()]
     [(3.0, 0), (3.0, 1)]
     """
-    _require_trial(trial)
+    require_trial(trial)
     checks.choice("method", method, ("post", "change", "ancova"))
     fits = {}
     for k, visit in enumerate(trial.visits[trial.pre :]):

@@ -89,7 +89,7 @@ def read_table(
     if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
         raise ValueError(f"sep must be one character, and not a quote or line end; got {sep!r}")
     header = None if header is None else count("header", header, 1)
-    gaps = {*_cells.MISSING, *map(trimmed, as_list("missing", missing))}
+    gaps = {*_cells.MISSING, *map(trimmed, as_list("missing", missing, ordered=False))}
     file = Path(path).expanduser()
     if not file.exists():
         raise FileNotFoundError(f"there is no file {file.absolute()}")
@@ -110,7 +110,8 @@ def read_table(
         else:
             rows, sep = _delimited(_decoded(data, encoding), sep)
             cells = _cells.table(rows, header, gaps, ragged=False)
-        return _cells.typed(cells, sep, decimal, gaps, as_list("categorical", categorical))
+        labels = as_list("categorical", categorical, ordered=False)
+        return _cells.typed(cells, sep, decimal, gaps, labels)
     except ValueError as error:
         raise ValueError(f"cannot read {file.name}: {error}") from None
 
@@ -122,8 +123,8 @@ def _decoded(data: bytes, encoding: str | None) -> str:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"encoding {encoding!r} is unknown") from None
+    except (LookupError, TypeError):
+        raise ValueError(f'encoding {encoding!r} is unknown; give one such as "cp1252"') from None
     except UnicodeDecodeError as error:
         if encoding:
             line = _line(data[: error.start].decode(encoding, "replace"))

@@ -59,15 +59,16 @@ class Screening:
         )
         if self.var_within < 0:
             raise ValueError(f"var_within cannot be negative; got {self.var_within:g}")
-        if self.rho is not None and abs(checks.number("rho", self.rho)) > 1:
+        for name in ("rho", "var_repeat"):
+            if (value := getattr(self, name)) is not None:
+                vars(self)[name] = checks.number(name, value, positive=name == "var_repeat")
+        if self.rho is not None and abs(self.rho) > 1:
             raise ValueError(f"rho is a correlation and must lie from -1 to 1; got {self.rho:g}")
-        if self.var_repeat is not None:
-            variance = checks.number("var_repeat", self.var_repeat, positive=True)
-            if self.rho is None and variance < self.var_between:
-                raise ValueError(
-                    f"var_repeat ({variance:g}) is below var_between ({self.var_between:g}), so "
-                    "the true levels must have changed: give rho as well"
-                )
+        if self.rho is None and self._var_repeat < self.var_between:
+            raise ValueError(
+                f"var_repeat ({self.var_repeat:g}) is below var_between ({self.var_between:g}), so "
+                "the true levels must have changed: give rho as well"
+            )
         if abs(self.cutoff - self.mean) > MAX_Z * math.sqrt(self.var_between):
             raise ValueError("cutoff is over a million SDs from the mean: check the units")
 

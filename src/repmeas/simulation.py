@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from repmeas import _checks as checks
-from repmeas._checks import Array, Seed
+from repmeas._checks import Array, Mask, Seed
+from repmeas._labels import as_list
 from repmeas._power import ArmSizes, arm_sizes
-from repmeas._summaries import ESTIMATED, Recipe
+from repmeas._summaries import ESTIMATED, Recipe, SparseData
 from repmeas.design import Design, Method
 from repmeas.trial import Trial
 from repmeas.weights import OPTIMA
@@ -36,7 +37,7 @@ def exact_sample(n: int, mean: ArrayLike, cov: ArrayLike, rng: Seed = 0) -> Arra
     cov = checks.covariance_matrix("cov", cov)
     mean = checks.vector("mean", mean, len(cov), "visit", repeat=True)
     n = checks.count("n (one more patient than visits)", n, len(cov) + 1, MAX_READINGS_PER_TRIAL)
-    draws = np.random.default_rng(rng).standard_normal((n, len(cov)))
+    draws = checks.generator(rng).standard_normal((n, len(cov)))
     draws -= draws.mean(axis=0)
     white = np.linalg.solve(np.linalg.cholesky(draws.T @ draws / (n - 1)), draws.T)
     return mean + (np.linalg.cholesky(cov) @ white).T
@@ -48,6 +49,8 @@ class _Population:
     def __init__(
         self, design: Design, n: ArmSizes, mean: ArrayLike, cov_treated: ArrayLike | None, rng: Seed
     ) -> None:
+        if not isinstance(design, Design):
+            raise ValueError("design must be a Design: build one with Design(pre, post, cov, ...)")
         if design.effect is None:
             raise ValueError("give Design an effect to simulate; effect=0 shows a test's size")
         visits = len(design.cov)
@@ -62,7 +65,7 @@ class _Population:
         self.means = control_mean, control_mean + design.difference
         self.retention = design.retention
         # Two streams, so that the same seed gives the same readings with and without dropout.
-        self.noise, self.leaving = np.random.default_rng(rng).spawn(2)
+        self.noise, self.leaving = checks.generator(rng).spawn(2)
 
     def draw(self, trials: int) -> Array:
         return self.noise.standard_normal((trials, len(self.treated), len(self.roots[0])))
@@ -118,8 +121,9 @@ def simulate(
 ) -> pd.DataFrame:
     """Draw normal trials from a design, and analyse each as `analyse` would.
 
-    Patients drop out at random as `design.retention` says. The limits are 50 million results,
-    10 million readings a trial and a trillion readings in all.
+    Patients drop out at random as `design.retention` says. A trial with too few patients left for
+    a method stops the run, since leaving it out would flatter that method. The limits are
+    50 million results, 10 million readings a trial and a trillion readings in all.
 
     Args:
         design: Covariance, true effect (0 to measure a test's size) and retention.
@@ -145,7 +149,7 @@ def simulate(
     """
     population = _Population(design, n, mean, cov_treated, rng)
     if not isinstance(methods, Mapping):
-        names = [methods] if isinstance(methods, str) else methods
+        names = as_list("methods", methods, ordered=False)
         if not all(isinstance(name, str) for name in names):
             raise ValueError('label weight vectors: methods={"my weights": [-1, 0, 1]}')
         methods = {name: name for name in names}
@@ -174,13 +178,11 @@ def simulate(
             summaries = np.split(population.project(draws, stacked), cuts, axis=1)
         else:
             values = population.readings(draws)
-            summaries = [recipe.summarise(values, population.treated) for recipe in recipes]
+            summaries = [_summarise(recipe, values, population.treated) for recipe in recipes]
         for index, (recipe, columns) in enumerate(zip(recipes, summaries, strict=True)):
             fit = recipe.compare(columns, population.treated)
             if np.isnan(fit.se).any():
-                raise ValueError(
-                    f"a simulated trial had too few patients for {recipe.name}; raise n"
-                )
+                raise _too_few(recipe)
             estimate[chunk, index], error[chunk, index] = fit.estimate, fit.se
             pvalue[chunk, index] = 2 * special.stdtr(fit.df, -np.abs(fit.estimate / fit.se))
     codes = np.tile(np.arange(len(recipes)), trials)
@@ -192,6 +194,20 @@ def simulate(
         "pvalue": pvalue.ravel(),
     }
     return pd.DataFrame(results, copy=False)
+
+
+def _summarise(recipe: Recipe, values: Array, treated: Mask) -> Array:
+    try:
+        return recipe.summarise(values, treated)
+    except SparseData:
+        raise _too_few(recipe) from None
+
+
+def _too_few(recipe: Recipe) -> ValueError:
+    return ValueError(
+        f"a simulated trial had too few patients with the visits that {recipe.name} needs; raise "
+        f"n or the design's retention, or leave {recipe.name} out of methods"
+    )
 
 
 def _chunks(trials: int, size: int, progress: bool) -> Iterator[slice]:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from repmeas import _frames
+from repmeas import _covariates, _frames
 from repmeas._checks import MAX_VISITS, Array, Mask, choice, count, covariance_matrix, visit_times
-from repmeas._labels import as_list, find, key, quoted
+from repmeas._labels import as_list, quoted
+from repmeas._pooled import pooled_correlations, pooled_covariance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,10 +162,8 @@ class Trial:
             raise ValueError(f"pre is {pre}, which leaves no follow-up among {total} visits")
         checked = visit_times(times, pre, total - pre)
         by_time = [int(t) if t.is_integer() else t for t in checked.tolist()]
-        labels, pair = (
-            as_list("visits", by_time if visits is None else visits),
-            as_list("arms", arms),
-        )
+        labels = as_list("visits", by_time if visits is None else visits)
+        pair = as_list("arms", arms)
         for name, given, size in (("visits", labels, total), ("arms", pair, 2)):
             if not len(given) == len(set(given)) == size:
                 raise ValueError(f"{name} needs {size} different labels; got {quoted(given)}")
@@ -224,21 +223,7 @@ class Trial:
         >>> trial.correlations().round(2).tolist()
         [[1.0, 0.5], [0.5, 1.0]]
         """
-        products, squares, df = np.zeros((3, len(self.visits), len(self.visits)))
-        for frame in self._by_arm().values():
-            seen = frame.notna().to_numpy(float)
-            centred = (frame - frame.mean()).fillna(0).to_numpy()
-            both, sums = (seen.T @ seen).clip(1), centred.T @ seen
-            products += centred.T @ centred - sums * sums.T / both
-            squares += (centred**2).T @ seen - sums**2 / both
-            df += both - 1
-        level = np.nan_to_num(self.values**2).max(axis=0)[:, None]
-        squares = np.where(
-            (df > 1) & (squares > 1e-14 * squares.diagonal()[:, None] + 1e-26 * level),
-            squares,
-            np.nan,
-        )
-        return (products / np.sqrt(squares * squares.T)).clip(-1, 1)
+        return pooled_correlations(self.values, self.treated)
 
     def covariance(self, missing: str = "available") -> Array:
         """Covariance of the visits, pooled within arms, in a form that `Design` accepts.
@@ -256,10 +241,8 @@ class Trial:
             seen &= whole
         cov = pooled_covariance(self.values, seen, self.treated)
         if np.isnan(cov).any():
-            pairs = np.argwhere(np.isnan(cov)).tolist()
-            pair = min(
-                pairs, key=lambda pair: pair[0] != pair[1]
-            )  # a lone visit is the plainer cause
+            # A lone visit is a plainer cause than a pair.
+            pair = min(np.argwhere(np.isnan(cov)).tolist(), key=lambda pair: pair[0] != pair[1])
             needed = " and ".join(repr(self.visits[at]) for at in dict.fromkeys(pair))
             raise ValueError(
                 "the covariance needs two patients of one arm with "
@@ -295,31 +278,13 @@ class Trial:
         ['site_S10']
         """
         among = np.ones(len(self.values), dtype=bool) if among is None else among
-        available, taken = self.patients.columns.tolist(), []
-        blocks, labels = [np.empty((len(self.values), 0))], []
-        for name in as_list("covariates", names):
-            for column, patient in self.varying.items():
-                if key(column) == key(name) and name not in available:
-                    raise ValueError(
-                        f"covariate {column!r} changes from row to row of patient {patient!r}; a "
-                        "baseline covariate has one value per patient"
-                    )
-            at = find(
-                name, available, "the columns that can be covariates (not the arm or a visit)"
-            )
-            if at in taken:
-                raise ValueError(f"covariate {name!r} is named twice")
-            block, names_of_block = _frames.coded(self.patients.iloc[:, at], among)
-            taken.append(at)
-            blocks.append(block)
-            labels += names_of_block
-        return np.hstack(blocks), labels
+        return _covariates.matrix(self.patients, self.varying, as_list("covariates", names), among)
 
     def __repr__(self) -> str:
         gaps, treated = np.isnan(self.values), int(self.treated.sum())
-        times = ", ".join(f"{time:g}" for time in self.times[:12]) + ", ..." * (
-            len(self.times) > 12
-        )
+        times = ", ".join(f"{time:g}" for time in self.times[:12])
+        if len(self.times) > 12:
+            times += ", ..."
         lines = [
             f"Trial of {len(gaps)} patients: {len(gaps) - treated} in {self.arms[0]!r} (control) "
             f"and {treated} in {self.arms[1]!r} (treated)",
@@ -353,14 +318,16 @@ def _readings(name: str, readings: ArrayLike) -> Array:
     return array
 
 
-def pooled_covariance(values: Array, seen: Mask, treated: Mask) -> Array:
-    """Within-arm covariance of each pair of visits, over the patients who have both."""
-    products, df = np.zeros(()), np.zeros(())
-    for arm in (~treated, treated):
-        present = seen[..., arm, :].astype(float)
-        readings = np.where(present, values[..., arm, :], 0)
-        means = readings.sum(axis=-2, keepdims=True) / present.sum(axis=-2, keepdims=True).clip(1)
-        deviations = present * (readings - means)
-        products = products + np.swapaxes(deviations, -1, -2) @ deviations
-        df = df + (np.swapaxes(present, -1, -2) @ present - 1).clip(0)
-    return products / np.where(df > 0, df, np.nan)
+def require_trial(trial: Trial) -> None:
+    """Refuse a frame, or anything else, given in place of a Trial."""
+    if not isinstance(trial, Trial):
+        raise ValueError("trial must be a Trial: build one with Trial.from_wide or Trial.from_long")
+
+
+def with_covariates(
+    trial: Trial, names: Sequence[Hashable], usable: Mask
+) -> tuple[Mask, Array, list[str]]:
+    """Those `usable` patients who have every covariate, and the covariates as coded for them."""
+    names = as_list("covariates", names)  # an iterator could be read only once
+    used = usable & np.isfinite(trial.covariate_matrix(names)[0]).all(axis=1)
+    return used, *trial.covariate_matrix(names, among=used)

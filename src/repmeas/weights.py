@@ -179,7 +179,8 @@ DEFINITIONS: dict[str, Callable[[Schedule], Array]] = {
 }
 RATES = ("slope", "rto", "slanc")
 OPTIMA = ("optimal", "optimal_cs", "optimal_nonnegative")
-NEEDS_BASELINE = ("change", "ancova", "ancova_separate", "auc_change")
+ON_BASELINE_MEAN = ("ancova", "ancova_interaction", "percent_change")
+NEEDS_BASELINE = ("change", "ancova_separate", "auc_change", *ON_BASELINE_MEAN)
 
 
 def require_visits(method: str, pre: int, times: Array) -> None:
