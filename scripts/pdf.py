@@ -14,11 +14,14 @@ SITE = ROOT / "_build" / "html"
 STYLE = """
 * { animation: none !important; transition: none !important; }
 body, .bd-main, .bd-content { display: block !important; }
-html { font-size: 13px; }
+html { font-size: 12px; }
+.bd-article h1 { display: block !important; font-size: 2.2rem; } /* the theme hides it in print */
+.bd-article h2 { font-size: 1.55rem; }
+.bd-article h3 { font-size: 1.2rem; }
 .bd-article { break-before: page; padding: 0 !important; }
 h1, h2, h3, summary, p:has(> a[id]) { break-after: avoid; }
 p:has(> a[id]) + .cell { break-before: avoid; }
-img, tr, div.math, .repmeas-table:not(.wordy) { break-inside: avoid; }
+img, tr, div.math, .cell_input, .repmeas-table:not(.wordy) { break-inside: avoid; }
 .cell_output img { max-width: 480px; }
 .bd-content div.cell pre { white-space: pre-wrap; }
 .bd-content div.cell_output .repmeas-table table { font-size: 0.8rem; }
