@@ -58,3 +58,15 @@ def test_a_workbook_in_which_nobody_has_every_visit(frame, tmp_path, capsys):
     page = run_page(FILE=tmp_path / "gaps.xlsx")
     assert page["fits"]["ANCOVA"] == page["primary"]
     assert "ANCOVA, complete data was not run" in capsys.readouterr().out
+
+
+def test_unequal_dropout_on_a_trend_is_measured_and_the_mixed_model_can_be_primary(frame, tmp_path):
+    frame[VISITS] += np.array([0, 0, 0, 20, 40])
+    frame.loc[frame.index[frame.group == "active"][::2], VISITS[3:]] = np.nan
+    frame.to_csv(tmp_path / "drift.csv", index=False)
+    page = run_page(FILE=tmp_path / "drift.csv", METHOD="Mixed")
+    assert page["primary"] == page["fits"]["Mixed model"]
+    assert "mixed model" in page["paragraph"]
+    bias = page["fits"]["ANCOVA"].estimate - page["primary"].estimate
+    assert page["from_gaps"] == pytest.approx(bias, abs=page["primary"].se)
+    assert page["from_gaps"] < -3 * page["primary"].se

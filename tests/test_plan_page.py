@@ -32,3 +32,8 @@ def test_a_pilot_replaces_the_guesses_and_slanc_leads_for_a_linear_effect():
     assert (names["SD"], names["CORRELATION"], names["DECAY"]) == pytest.approx((9, 0.8, 0.01))
     assert names["by_method"]["linear", 1].idxmin() == "SLANC"
     assert names["rates"]["power"] == pytest.approx(0.9, abs=3 * names["errors"]["power"])
+
+
+def test_a_monthly_decay_left_in_place_for_weeks_is_refused():
+    with pytest.raises(ValueError, match="give a smaller DECAY"):
+        run(TIME_UNIT="week", DURATION=52)
