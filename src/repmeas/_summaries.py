@@ -88,6 +88,19 @@ class Recipe:
             return np.concatenate([weights, nuisance], axis=-2)
         return weights
 
+    def _by_pattern(self, seen: Mask, cov: Array | None) -> Array:
+        """Each patient's loadings, worked out once for each pattern of gaps where that is fewer."""
+        if seen.shape[-1] < 63:  # so that a pattern fits in one integer
+            codes = seen @ 2 ** np.arange(seen.shape[-1])
+            distinct, pattern = np.unique(codes, return_inverse=True)
+            if len(distinct) < seen.shape[-2]:
+                patterns = (distinct[:, None] >> np.arange(seen.shape[-1])) % 2 == 1
+                loadings = self.loadings(patterns, cov)
+                if loadings.ndim == 3:
+                    return loadings[pattern]
+                return loadings[np.arange(len(loadings))[:, None], pattern]
+        return self.loadings(seen, cov)
+
     def summarise(self, values: Array, treated: Mask) -> Array:
         """Outcome and baseline covariates, (..., columns, patients); NaN if a patient lacks one."""
         seen = ~np.isnan(values)
@@ -106,8 +119,10 @@ class Recipe:
             # of the outcome would leak into the summary. One mean for both arms removes it.
             level = values.sum(axis=-2, keepdims=True) / seen.sum(axis=-2, keepdims=True).clip(1)
             values = seen * (values - level)
-        whole = self.complete or not absent.any()
-        loadings = self.loadings(np.ones(len(self.times), bool) if whole else seen, cov)
+        if self.complete or not absent.any():
+            loadings = self.loadings(np.ones(len(self.times), bool), cov)
+        else:
+            loadings = self._by_pattern(seen, cov)
         columns = np.where(absent & self.complete, np.nan, (loadings @ values[..., None])[..., 0])
         return np.swapaxes(columns, -1, -2)
 

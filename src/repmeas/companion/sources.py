@@ -81,13 +81,14 @@ def printed(item: str, row: str | None = None, column: str | None = None) -> Any
     152.0
     """
     cells = cells_of(item)
-    rows, columns = (list(dict.fromkeys(labels)) for labels in zip(*cells, strict=True))
-    values = pd.Series({key: as_number(cell.text) for key, cell in cells.items()})
     if row is None:
+        rows, columns = (list(dict.fromkeys(labels)) for labels in zip(*cells, strict=True))
+        values = pd.Series({key: as_number(cell.text) for key, cell in cells.items()})
         return values.unstack().loc[rows, columns]
-    if row not in rows or (column is not None and (row, column) not in cells):
+    in_row = {key[1]: as_number(cell.text) for key, cell in cells.items() if key[0] == row}
+    if not in_row or (column is not None and column not in in_row):
         raise ValueError(f"{item} prints nothing at row {row!r}, column {column!r}")
-    return values[row] if column is None else float(values[row, column])
+    return pd.Series(in_row) if column is None else in_row[column]
 
 
 @cache
