@@ -62,19 +62,22 @@ def origin(site):
 
 
 @pytest.fixture(scope="module")
-def phone(chromium):
-    return chromium.new_context(viewport=PHONE, reduced_motion="reduce")
-
-
-@pytest.fixture
-def visit(phone, origin):
-    """Opens a page on a phone, and fails the test on an outside request or a script error."""
-    page, faults = phone.new_page(), []
+def phone(chromium, origin):
+    """One tab for all the tests, which halves their time, and the faults seen in it."""
+    page, faults = chromium.new_page(viewport=PHONE, reduced_motion="reduce"), []
     local = (origin, "data:", "blob:")
     page.on("request", lambda sent: sent.url.startswith(local) or faults.append(sent.url))
     page.on("response", lambda reply: reply.status < 400 or faults.append(reply.url))
     # The theme declares this constant twice, to no ill effect.
     page.on("pageerror", lambda error: "THEBE_JS_URL" in error.message or faults.append(error))
+    return page, faults
+
+
+@pytest.fixture
+def visit(phone, origin):
+    """Opens a page, and fails the test on an outside request, a missing file or a script error."""
+    page, faults = phone
+    faults.clear()
 
     def open_page(address):
         page.goto(origin + address)
@@ -82,7 +85,6 @@ def visit(phone, origin):
         return page
 
     yield open_page
-    page.close()
     assert faults == []
 
 
