@@ -5,6 +5,8 @@ READY := .venv/installed
 # Kernels start whichever python is first on the PATH. Notebooks run side by side, a thread each.
 export PATH := $(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
+# Without cached bytecode, each of forty kernels would compile the library again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: book test refresh handouts pdf bench lab clean
 

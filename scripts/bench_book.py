@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from kernels import use_sockets
+from kernels import tune_kernels
 from pages import ROOT, notebooks
 
 PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
@@ -43,7 +43,7 @@ def main() -> None:
             raise SystemExit(f"`make {target}` failed; run it to see why")
         seconds = time.perf_counter() - start
         print(f"make {target}: {seconds:.0f} s (target: under {limit})", flush=True)
-    use_sockets()
+    tune_kernels()
     costs = {path.stem: cost(path) for path in notebooks()}
     report("slowest notebook", {name: value[0] for name, value in costs.items()}, "s", 30)
     report("largest notebook", {name: value[1] for name, value in costs.items()}, "MB", 1024)

@@ -13,7 +13,7 @@ from typing import Any
 import nbformat
 from nbclient import NotebookClient
 
-from kernels import use_sockets
+from kernels import tune_kernels
 from pages import BOOK, ROOT, notebooks
 
 READ_ME = """# Student notebooks
@@ -69,7 +69,7 @@ def write_archive(target: Path) -> None:
 
 def run_alone(path: Path) -> str:
     """Run a handout in an empty folder, as a student might."""
-    use_sockets()
+    tune_kernels()
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(handout(path), resources={"metadata": {"path": folder}}).execute()
     return f"ran the handout of {path.relative_to(BOOK)}"

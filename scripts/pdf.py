@@ -19,12 +19,13 @@ html { font-size: 12px; }
 .bd-article h2 { font-size: 1.55rem; }
 .bd-article h3 { font-size: 1.2rem; }
 .bd-article { break-before: page; padding: 0 !important; }
-h1, h2, h3, summary, p:has(> a[id]) { break-after: avoid; }
+h1, h2, h3, dt, summary, p:has(> a[id]) { break-after: avoid; }
 p:has(> a[id]) + .cell { break-before: avoid; }
-img, tr, div.math, .cell_input, .repmeas-table:not(.wordy) { break-inside: avoid; }
+img, tr, div.math, .cell_input, p:has(> a[id]), .repmeas-table:not(.wordy) { break-inside: avoid; }
 .cell_output img { max-width: 480px; }
 .bd-content div.cell pre { white-space: pre-wrap; }
 .bd-content div.cell_output .repmeas-table table { font-size: 0.8rem; }
+.bd-article table.table, .pst-scrollable-table-container { break-inside: auto !important; }
 .repmeas-table, .bd-article div.math { overflow: visible; }
 """
 FOOTER = '<div style="font-size:9px;width:100%;text-align:center" class="pageNumber"></div>'

@@ -15,7 +15,7 @@ import nbformat
 from nbclient import NotebookClient
 
 import ledger
-from kernels import use_sockets
+from kernels import tune_kernels
 from pages import ROOT, notebooks
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
@@ -45,7 +45,7 @@ def cell_metadata(cell: Any) -> dict[str, Any]:
 def refresh(path: Path) -> str:
     """Run one notebook in place; return a line of progress."""
     start = time.perf_counter()
-    use_sockets()
+    tune_kernels()
     notebook = nbformat.read(path, as_version=4)
     folder = {"metadata": {"path": str(path.parent)}}
     client = NotebookClient(notebook, resources=folder, record_timing=False, coalesce_streams=True)

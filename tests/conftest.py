@@ -1,12 +1,14 @@
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import browser
-from kernels import use_sockets
+from kernels import tune_kernels
 
-use_sockets()
+tune_kernels()
+gc.set_threshold(100_000)  # as in the kernels: collecting so often only slows the imports
 
 settings.register_profile(
     "repeatable",

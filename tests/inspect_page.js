@@ -40,14 +40,19 @@
   const channels = (colour) => colour.match(/[\d.]+/g).map(Number);
   const linear = (value) => (value <= 10 ? value / 3294 : ((value / 255 + 0.055) / 1.055) ** 2.4);
   const luminance = ([r, g, b]) => 0.2126 * linear(r) + 0.7152 * linear(g) + 0.0722 * linear(b);
-  const behind = (box) => {
-    if (!box) return [255, 255, 255];
-    const [r, g, b, opacity = 1] = channels(getComputedStyle(box).backgroundColor);
-    const below = opacity < 1 ? behind(box.parentElement) : [0, 0, 0];
-    return [r, g, b].map((value, i) => opacity * value + (1 - opacity) * below[i]);
-  };
-  for (const theme of ["dark", "light"]) {
+  all(".math").forEach((math) => math.remove()); // it takes the text's colour, and is slow to restyle
+  for (const theme of ["light", "dark"]) {
     root.dataset.theme = theme;
+    const backgrounds = new Map();
+    const behind = (box) => {
+      if (!box) return [255, 255, 255];
+      if (!backgrounds.has(box)) {
+        const [r, g, b, opacity = 1] = channels(getComputedStyle(box).backgroundColor);
+        const below = behind(box.parentElement);
+        backgrounds.set(box, [r, g, b].map((value, i) => opacity * value + (1 - opacity) * below[i]));
+      }
+      return backgrounds.get(box);
+    };
     for (const box of prose) {
       const pair = [channels(getComputedStyle(box).color), behind(box)].map(luminance);
       const contrast = (Math.max(...pair) + 0.05) / (Math.min(...pair) + 0.05);

@@ -22,6 +22,12 @@ def reread_everything(app: Sphinx, env: BuildEnvironment, *_: Any) -> list[str]:
     return sorted(env.found_docs)
 
 
+def announce(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Sphinx holds back a worker's log until its whole batch is done, so print directly."""
+    if not app.quiet:
+        print(f"running {docname}", flush=True)
+
+
 def offer_buttons(app: Sphinx, config: Config) -> None:
     """One setting, the repository's address, is enough for every button that needs it."""
     options = config.html_theme_options
@@ -48,6 +54,7 @@ def read_side_by_side(app: Sphinx) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("builder-inited", read_side_by_side)
     app.connect("config-inited", offer_buttons)
+    app.connect("source-read", announce)
     app.connect("doctree-read", register_anchors)
     app.connect("env-get-outdated", reread_everything)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -255,7 +255,7 @@ class Design:
 
     @property
     def difference(self) -> Array:
-        """δ, treated minus control at every visit: zero at baseline, 1 if no effect was given."""
+        """δ, treated minus control at every visit (0 at baseline; 1 if no effect was given)."""
         effect = np.ones(self.post) if self.effect is None else self.effect
         return np.concatenate([np.zeros(self.pre), effect])
 
