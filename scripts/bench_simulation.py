@@ -31,17 +31,20 @@ def statsmodels_loop() -> None:
 
 
 def main() -> None:
+    reused = np.ones((TRIALS, 2 * PER_ARM, 11))  # so that numpy pays nothing for fresh memory
     contenders = [
-        lambda: np.random.default_rng(1).standard_normal((TRIALS, 2 * PER_ARM, 11)),
+        lambda: np.random.default_rng(1).standard_normal(reused.shape),
+        lambda: np.random.default_rng(1).standard_normal(out=reused),
         lambda: rm.simulate(DESIGN, n=PER_ARM, trials=TRIALS, rng=1),
         statsmodels_loop,
     ]
     rounds = [[timeit.timeit(run, number=1) for run in contenders] for _ in range(7)]
-    draws, ours, loop = np.median(rounds, axis=0) * [1, 1, TRIALS / LOOPED]
+    draws, warm, ours, loop = np.median(rounds, axis=0) * [1, 1, 1, TRIALS / LOOPED]
     print(f"simulate, {TRIALS:,} trials of 152 x 11, three analyses: {ours:.3f} s")
     print(
         f"  numpy's draws alone: {draws:.3f} s, so {ours / draws:.2f} times (target: at most 1.5)"
     )
+    print(f"  the same into an existing array: {warm:.3f} s, so {ours / warm:.2f} times")
     print(f"  statsmodels loop: {loop:.1f} s, so {loop / ours:.0f} times faster (target: 20)")
     if sys.platform == "linux":
         peak = int(subprocess.check_output([sys.executable, "-c", MILLION])) / 1024

@@ -65,10 +65,10 @@ def test_results_depend_on_the_seed_and_not_on_the_chunks(monkeypatch):
 
 def test_memory_does_not_hold_the_readings():
     tracemalloc.start()
-    rm.simulate(DESIGN, 100, 20_000, progress=False)
+    rm.simulate(DESIGN, 100, 100_000, progress=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 20_000 * 200 * 4 * 8 / 8
+    assert peak < 100_000 * 200 * 4 * 8 / 8
 
 
 def test_only_a_long_run_reports_progress(monkeypatch, capsys):

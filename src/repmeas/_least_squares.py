@@ -17,6 +17,11 @@ class Fit(NamedTuple):
     collinear: Mask
 
 
+def _product(left: Array, right: Array) -> Array:
+    """`left @ right`, as one large product and not many small ones if `right` is shared."""
+    return np.tensordot(left, right, 1) if right.ndim == 2 else left @ right
+
+
 def compare_arms(columns: Array, arms: Array, *, hc2: bool = False) -> Fit:
     """Regress the first of `columns` on the arm and on the other columns.
 
@@ -28,8 +33,9 @@ def compare_arms(columns: Array, arms: Array, *, hc2: bool = False) -> Fit:
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = arms.sum(axis=-1)
-        means = columns @ np.swapaxes(arms / sizes[..., None], -1, -2)
-        centred = columns - means @ arms
+        means = _product(columns, np.swapaxes(arms / sizes[..., None], -1, -2))
+        centred = _product(means, arms)
+        np.subtract(columns, centred, out=centred)
         if not (used := arms.sum(axis=-2, keepdims=True)).all():
             centred *= used
         squares = np.einsum("...in,...jn->...ij", centred, centred)

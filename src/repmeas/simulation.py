@@ -21,7 +21,7 @@ from repmeas.weights import OPTIMA
 MAX_RESULTS = 50_000_000  # trials times methods
 MAX_READINGS_PER_TRIAL = 10_000_000
 MAX_READINGS = 10**12
-CHUNK = 200_000  # readings drawn at a time: few enough to stay in the processor's cache
+CHUNK = 1_000_000  # readings drawn at a time: 8 MB, enough to make Python's overhead small
 QUIET_SECONDS = 10.0
 
 
@@ -72,11 +72,12 @@ class _Population:
 
     def project(self, draws: Array, loadings: Array) -> Array:
         """Weighted sums of the readings, (trials, sums, patients), without forming the readings."""
-        sums = np.empty((len(draws), len(loadings), draws.shape[1]))
-        for arm, root, mean in zip(self.arms, self.roots, self.means, strict=True):
-            np.matmul(loadings @ root, np.swapaxes(draws[:, arm], 1, 2), out=sums[..., arm])
-            sums[..., arm] += (loadings @ mean)[:, None]
-        return sums
+        sums = np.tensordot(loadings @ self.roots[0], draws, (1, 2))
+        if not np.array_equal(self.roots[0], self.roots[1]):
+            treated = self.arms[1]
+            sums[..., treated] = np.tensordot(loadings @ self.roots[1], draws[:, treated], (1, 2))
+        sums += (loadings @ np.where(self.treated[:, None], *self.means[::-1]).T)[:, None]
+        return np.swapaxes(sums, 0, 1)
 
     def readings(self, draws: Array) -> Array:
         values = np.swapaxes(self.project(draws, np.eye(draws.shape[-1])), 1, 2)
