@@ -33,9 +33,9 @@ pdf: book
 	"$(BIN)/python" scripts/pdf.py
 
 bench: $(READY)
-	"$(BIN)/python" scripts/bench_simulation.py
-	"$(BIN)/python" scripts/bench_mixed.py
-	"$(BIN)/python" scripts/bench_book.py
+	cd scripts && "$(BIN)/python" -m benchmarks.bench_simulation
+	cd scripts && "$(BIN)/python" -m benchmarks.bench_mixed
+	cd scripts && "$(BIN)/python" -m benchmarks.bench_book
 
 lab: $(READY)
 	"$(BIN)/jupyter" lab book

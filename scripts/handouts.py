@@ -1,7 +1,4 @@
-"""Student copies of the pages: no solutions, no outputs, and a cell to check each numeric answer.
-
-Also a Sphinx extension, which puts the same archive on the site.
-"""
+"""Student copies of the pages: no solutions or outputs, and a check for each numeric answer."""
 
 import argparse
 import tempfile
@@ -73,11 +70,6 @@ def run_alone(path: Path) -> str:
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(handout(path), resources={"metadata": {"path": folder}}).execute()
     return f"ran the handout of {path.relative_to(BOOK)}"
-
-
-def setup(app: Any) -> dict[str, bool]:
-    app.connect("build-finished", lambda *_: write_archive(Path(app.outdir) / "handouts.zip"))
-    return {"parallel_read_safe": True, "parallel_write_safe": True}
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""How the build and the tests start notebook kernels. Also a Sphinx extension.
+"""How the build and the tests start notebook kernels.
 
 Neither nbval nor myst-nb has a setting for these things, so they are set on the class both use.
 """
@@ -38,8 +38,3 @@ def tune_kernels() -> None:
     """Apply to every kernel that this process starts from now on."""
     KernelManager.__init__ = _init_with_sockets  # type: ignore[method-assign]
     KernelManager.format_kernel_cmd = _quick_command  # type: ignore[method-assign]
-
-
-def setup(app: Any) -> dict[str, bool]:
-    tune_kernels()
-    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -14,9 +14,10 @@ from scipy import special
 
 from repmeas import _checks as checks
 from repmeas._checks import Array
-from repmeas._least_squares import compare_arms
+from repmeas.analysis._least_squares import compare_arms
 from repmeas.estimate import Estimate
 from repmeas.trial import Trial, require_trial
+from repmeas.weights import METHODS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -171,11 +172,12 @@ def per_visit(trial: Trial, method: str = "ancova") -> dict[Hashable, Estimate]:
     [(3.0, 0), (3.0, 1)]
     """
     require_trial(trial)
-    checks.choice("method", method, ("post", "change", "ancova"))
+    definition = METHODS[checks.choice("method", method, ("post", "change", "ancova"))]
+    uses_baseline = definition.needs == "baseline"
     fits = {}
     for k, visit in enumerate(trial.visits[trial.pre :]):
-        seen = _Profiles(trial, method != "post", slice(k, k + 1))
-        if method == "change":
+        seen = _Profiles(trial, uses_baseline, slice(k, k + 1))
+        if uses_baseline and not definition.on_baseline:
             seen.y, seen.x = seen.y - seen.x, seen.x[:, :0]
         fits[visit] = replace(seen.compare(seen.y[:, 0], f"visit {visit!r}"), method=method)
     return fits

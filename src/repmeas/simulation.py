@@ -11,12 +11,11 @@ from scipy import special
 
 from repmeas import _checks as checks
 from repmeas._checks import Array, Mask, Seed
-from repmeas._labels import as_list
-from repmeas._power import ArmSizes, arm_sizes
-from repmeas._summaries import ESTIMATED, Recipe, SparseData
+from repmeas.analysis._summaries import Recipe, SparseData
 from repmeas.design import Design, Method
+from repmeas.design._power import ArmSizes, arm_sizes
 from repmeas.trial import Trial
-from repmeas.weights import OPTIMA
+from repmeas.trial._labels import as_list
 
 MAX_RESULTS = 50_000_000  # trials times methods
 MAX_READINGS_PER_TRIAL = 10_000_000
@@ -165,11 +164,11 @@ def simulate(
         Recipe.checked(method, design.pre, design.times, effect, missing, hc2)
         for method in methods.values()
     ]
-    fixed = design.retention is None and not any(recipe.name in ESTIMATED for recipe in recipes)
+    fixed = design.retention is None and not any(recipe.method.covariance for recipe in recipes)
     if fixed:
         loadings = [recipe.loadings(np.ones(len(design.cov), dtype=bool)) for recipe in recipes]
         stacked, cuts = np.vstack(loadings), np.cumsum([len(rows) for rows in loadings])[:-1]
-    elif any(recipe.name in OPTIMA for recipe in recipes):
+    elif any(recipe.method.estimates == "shape" for recipe in recipes):
         per_trial *= len(design.cov)  # a matrix is held for each patient
 
     estimate, error, pvalue = np.empty((3, trials, len(recipes)))

@@ -1,16 +1,18 @@
-"""Each summary statistic as a weight vector: the only place that defines one.
+"""Each summary statistic as a weight vector, and the one table that describes every method.
 
 A definition sees which visits a patient has, so a patient with gaps gets the weights of their own
 schedule. Leading axes broadcast, over patients and over simulated trials.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from repmeas._checks import Array, Mask, choice
+from repmeas._checks import Array, Mask, choice, weight_vector
 
 
 def _total(weights: Array) -> Array:
@@ -163,34 +165,120 @@ def _optimal_nonnegative(s: Schedule) -> Array:
     )
 
 
-DEFINITIONS: dict[str, Callable[[Schedule], Array]] = {
-    "post": _post,
-    "change": _change,
-    "ancova": _ancova,
-    "ancova_separate": _ancova_separate,
-    "auc_post": _auc_post,
-    "auc_change": _auc_change,
-    "slope": _slope,
-    "rto": _rto,
-    "slanc": _slanc,
-    "optimal": _optimal,
-    "optimal_cs": _optimal_cs,
-    "optimal_nonnegative": _optimal_nonnegative,
+@dataclass(frozen=True)
+class Definition:
+    """All that `Design`, `analyse` and `simulate` know of a method.
+
+    Attributes:
+        weights: The weight of each visit, as planned; None if the method cannot be planned.
+        adjusts_for: What the comparison of the arms is regressed on. "contrasts" are those that
+            the assumed effect cannot move.
+        estimates: A difference in "level", a "rate" per unit of time, or the size of an effect
+            of an assumed "shape".
+        needs: What the schedule must have, of the keys of `_NEEDS`.
+        timed: Whether the result depends on the times of the visits.
+        covariance: Which patients supply the covariance, if the weights are estimated from it:
+            those with each of the "pairs" of visits, or those with "all" visits.
+        centred: Whether each visit's mean is subtracted first. It must be if the weights do not
+            sum to the same number for every pattern of gaps, or the outcome's level leaks in.
+        fit: By least squares, as it is, with a baseline slope for each arm or on percent change.
+    """
+
+    weights: Callable[[Schedule], Array] | None
+    adjusts_for: Literal["baseline mean", "each baseline", "contrasts"] | None = None
+    estimates: Literal["level", "rate", "shape"] = "level"
+    needs: str | None = None
+    timed: bool = False
+    covariance: Literal["pairs", "all"] | None = None
+    centred: bool = False
+    fit: Literal["least squares", "interaction", "percent"] = "least squares"
+
+    @property
+    def on_baseline(self) -> bool:
+        """Whether the baselines are covariates, which leaves the follow-up mean as the outcome."""
+        return self.adjusts_for in ("baseline mean", "each baseline")
+
+    def slopes(self, pre: int, visits: int) -> int:
+        """How many regression coefficients the test estimates, beside the arms' means."""
+        counts = {None: 0, "baseline mean": 1, "each baseline": pre, "contrasts": visits - 1}
+        return counts[self.adjusts_for]
+
+    def outcome(self, schedule: Schedule) -> Array:
+        """Weights of the outcome, scaled so that every patient's summary estimates the same thing.
+
+        For slopes that is the divergence per unit of time. For the optima it is the mean difference
+        over follow-ups or, if the assumed shape averages zero, its largest value.
+        """
+        if self.on_baseline or self.weights is None:
+            return _post(schedule)
+        return self.scaled(self.weights(schedule), schedule)
+
+    def scaled(self, weights: Array, schedule: Schedule) -> Array:
+        """`weights` on the scale of what the method estimates."""
+        if self.estimates == "rate":
+            return _ratio(weights, _total(weights * schedule.elapsed))
+        if self.estimates == "shape":
+            shape = schedule.shape[schedule.pre :]
+            peak = shape[np.abs(shape).argmax()]
+            unit = shape.mean() if abs(shape.mean()) > 1e-9 * abs(peak) else peak
+            return _ratio(weights, _total(weights * schedule.shape / unit))
+        return weights
+
+
+_RATE = partial(Definition, estimates="rate", timed=True)
+_OPTIMUM = partial(Definition, estimates="shape", centred=True)
+METHODS = {
+    "post": Definition(_post),
+    "change": Definition(_change, needs="baseline"),
+    "ancova": Definition(_ancova, "baseline mean", needs="baseline"),
+    "ancova_separate": Definition(_ancova_separate, "each baseline", needs="baseline"),
+    "auc_post": Definition(_auc_post, needs="two follow-ups", timed=True),
+    "auc_change": Definition(_auc_change, needs="baseline", timed=True),
+    "slope": _RATE(_slope, needs="two times"),
+    "rto": _RATE(_rto, needs="origin", centred=True),
+    "slanc": _RATE(_slanc, needs="origin", covariance="pairs", centred=True),
+    "optimal": _OPTIMUM(_optimal, "contrasts", covariance="all"),
+    "optimal_cs": _OPTIMUM(_optimal_cs, covariance="pairs"),
+    "optimal_nonnegative": _OPTIMUM(_optimal_nonnegative, covariance="all"),
+    "ancova_interaction": Definition(None, "baseline mean", needs="baseline", fit="interaction"),
+    "percent_change": Definition(None, "baseline mean", needs="baseline", fit="percent"),
 }
-RATES = ("slope", "rto", "slanc")
-OPTIMA = ("optimal", "optimal_cs", "optimal_nonnegative")
-ON_BASELINE_MEAN = ("ancova", "ancova_interaction", "percent_change")
-NEEDS_BASELINE = ("change", "ancova_separate", "auc_change", *ON_BASELINE_MEAN)
+DEFINITIONS = {name: method.weights for name, method in METHODS.items() if method.weights}
+RATES = tuple(name for name, method in METHODS.items() if method.estimates == "rate")
+OPTIMA = tuple(name for name, method in METHODS.items() if method.estimates == "shape")
+
+_TWO = "{} needs at least two follow-up visits; use post instead"
+_NEEDS: dict[str | None, tuple[Callable[[int, Array], bool], str]] = {
+    None: (lambda pre, times: True, ""),
+    "baseline": (
+        lambda pre, times: pre > 0,
+        "{} needs a baseline visit, but pre is 0; use post instead",
+    ),
+    "two follow-ups": (lambda pre, times: len(times) - pre > 1, _TWO),
+    "two times": (lambda pre, times: len(times) > 1, _TWO),
+    "origin": (
+        lambda pre, times: pre > 0 or times[0] > 0,
+        "with no baseline, {} counts from time 0: times must be above 0",
+    ),
+}
 
 
 def require_visits(method: str, pre: int, times: Array) -> None:
     """Refuse a method that even a patient with every visit could not supply."""
-    if pre == 0 and method in NEEDS_BASELINE:
-        raise ValueError(f"{method} needs a baseline visit, but pre is 0; use post instead")
-    if len(times) - pre == 1 and (method == "auc_post" or (method == "slope" and pre == 0)):
-        raise ValueError(f"{method} needs at least two follow-up visits; use post instead")
-    if pre == 0 and method in ("rto", "slanc") and times[0] <= 0:
-        raise ValueError(f"with no baseline, {method} counts from time 0: times must be above 0")
+    met, refusal = _NEEDS[METHODS[method].needs if method in METHODS else None]
+    if not met(pre, times):
+        raise ValueError(refusal.format(method))
+
+
+def look_up(
+    method: str | ArrayLike, pre: int, times: Array, among: Collection[str] = METHODS
+) -> Definition:
+    """The entry of a named method that suits the schedule, or one made for a user's own weights."""
+    if isinstance(method, str):
+        require_visits(choice("method", method, among), pre, times)
+        return METHODS[method]
+    own = weight_vector(method, len(times))
+    return Definition(lambda schedule: np.where(schedule.seen | (own == 0), own, np.nan))
 
 
 def raw_weights(method: str, schedule: Schedule) -> Array:
@@ -209,17 +297,6 @@ def planning_weights(method: str, schedule: Schedule) -> Array:
 
 
 def estimating_weights(method: str, schedule: Schedule) -> Array:
-    """Weights scaled so that every patient's summary estimates the same thing.
-
-    For slopes that is the divergence per unit of time. For the optima it is the mean difference
-    over follow-ups or, if the assumed shape averages zero, its largest value.
-    """
+    """The weights of a named method, on the scale of what it estimates."""
     weights = raw_weights(method, schedule)
-    if method in RATES:
-        return _ratio(weights, _total(weights * schedule.elapsed))
-    if method in OPTIMA:
-        shape = schedule.shape[schedule.pre :]
-        peak = shape[np.abs(shape).argmax()]
-        unit = shape.mean() if abs(shape.mean()) > 1e-9 * abs(peak) else peak
-        return _ratio(weights, _total(weights * schedule.shape / unit))
-    return weights
+    return METHODS[method].scaled(weights, schedule)

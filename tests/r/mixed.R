@@ -1,4 +1,4 @@
-# Answers of nlme, lme4, pbkrtest and lmerTest for tests/test_mixed.py, on synthetic patients.
+# Answers of nlme, lme4, pbkrtest and lmerTest for tests/library/test_mixed.py, on synthetic patients.
 # Run from the top folder: Rscript tests/r/mixed.R
 suppressMessages({library(nlme); library(lme4)})
 set.seed(1994)

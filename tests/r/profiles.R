@@ -1,4 +1,4 @@
-# Makes profiles.json, the answers that tests/test_profiles.py compares with.
+# Makes profiles.json, the answers that tests/library/test_profiles.py compares with.
 # Run from this folder: Rscript profiles.R
 suppressMessages(library(car))
 

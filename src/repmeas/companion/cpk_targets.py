@@ -1,6 +1,7 @@
 """The printed CPK statistics as functions of the trial's sample moments.
 
-scripts/fit_cpk.py calibrates moments to these targets, and the book reports how near they came.
+scripts/reconstruction/fit_cpk.py calibrates moments to these targets, and the book reports how near
+they came.
 The formulas work on moments, not patients, because the fit evaluates them thousands of times.
 """
 
@@ -62,7 +63,8 @@ class Moments(NamedTuple):
 def stored_moments(name: str = "moments") -> Moments:
     """The book's solution ("moments"), or one of two that are kept for comparison.
 
-    scripts/fit_cpk.py made "refit" with --seed 2 --negative 3 6, and "held-out" with --hold-out.
+    scripts/reconstruction/fit_cpk.py made "refit" with --seed 2 --negative 3 6, and "held-out"
+    with --hold-out.
 
     >>> stored_moments().cov.shape
     (11, 11)

@@ -9,7 +9,7 @@ from repmeas.companion.sources import DATA, printed
 from repmeas.simulation import exact_sample
 from repmeas.trial import Trial
 
-MOMENTS = DATA / "weight-loss-moments.json"  # written by scripts/fit_weight_loss.py
+MOMENTS = DATA / "weight-loss-moments.json"  # written by fit_weight_loss.py
 SCENARIOS = "homogeneous", "balanced", "unbalanced"
 Moments = tuple[Array, Array, Array]  # sizes, means and covariances, each with control first
 

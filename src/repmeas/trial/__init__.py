@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from repmeas import _covariates, _frames
 from repmeas._checks import MAX_VISITS, Array, Mask, choice, count, covariance_matrix, visit_times
-from repmeas._labels import as_list, quoted
-from repmeas._pooled import pooled_correlations, pooled_covariance
+from repmeas.trial import _covariates, _frames
+from repmeas.trial._labels import as_list, quoted
+from repmeas.trial._pooled import pooled_correlations, pooled_covariance
 
 
 @dataclass(frozen=True, eq=False, repr=False)

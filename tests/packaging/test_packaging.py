@@ -18,10 +18,11 @@ from pages import BOOK, ROOT
 SOURCE = ROOT / "src" / "repmeas"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 LAYERS = [
-    {"_checks", "_labels"},
-    {"_cells", "_covariates", "_frames", "_least_squares", "_pooled", "_power", "_reml"},
-    {"covariance", "estimate", "reading", "trial", "weights"},
-    {"_dropout", "_summaries", "analysis", "design", "mixed", "profiles", "screening"},
+    {"_checks"},
+    {"covariance", "estimate", "trial", "weights"},
+    {"mixed", "reading", "screening"},
+    {"analysis", "design"},
+    {"profiles"},
     {"plots", "simulation"},
     {"__init__"},
     {"companion"},
@@ -37,7 +38,9 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("path", sorted(SOURCE.rglob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted(SOURCE.rglob("*.py")), ids=lambda path: path.relative_to(SOURCE).as_posix()
+)
 def test_imports_run_one_way(path):
     module = path.relative_to(SOURCE).parts[0].removesuffix(".py")
     allowed = {"numpy", "scipy", "pandas", *sys.stdlib_module_names}

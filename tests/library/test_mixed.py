@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import repmeas as rm
-from repmeas import _reml
+from repmeas.mixed import _reml
 
-R = json.loads((Path(__file__).parent / "r" / "mixed.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "r" / "mixed.json").read_text())
 OPTIONS = "covariance", "common_baseline", "by_arm"
 STRUCTURES = "unstructured", "compound_symmetry"
 seeds = st.integers(0, 10**6)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from repmeas.companion.r_stream import RStream
 
-R = json.loads((Path(__file__).parent / "r" / "r_stream.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "r" / "r_stream.json").read_text())
 
 
 @pytest.mark.parametrize("stored", R["draws"], ids=lambda stored: str(stored["seed"]))

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from repmeas import _checks as checks
 from repmeas._checks import Array, Mask, Seed
-from repmeas._least_squares import Fit
-from repmeas._summaries import Recipe
+from repmeas.analysis._least_squares import Fit
+from repmeas.analysis._summaries import Recipe
 from repmeas.estimate import Estimate
 from repmeas.trial import Trial, require_trial, with_covariates
-from repmeas.weights import OPTIMA
+from repmeas.weights import OPTIMA, Definition
 
 MAX_RESAMPLES = 1_000_000
 
@@ -69,17 +69,17 @@ def analyse(
     require_trial(trial)
     checks.choice("se", se, ("model", "hc2", "bootstrap"))
     recipe = Recipe.checked(method, trial.pre, trial.times, effect, missing, hc2=se == "hc2")
-    if effect is not None and recipe.name not in OPTIMA:
+    if effect is not None and recipe.method.estimates != "shape":
         raise ValueError(f"effect shapes the weights of {', '.join(OPTIMA)} only; leave it out")
     on_logs = checks.choice("scale", scale, ("raw", "log")) == "log"
-    if on_logs and recipe.name == "percent_change":
+    if on_logs and recipe.method.fit == "percent":
         raise ValueError("percent_change is already a ratio; on the log scale use change")
     values = _logarithms(trial) if on_logs else trial.values
 
     columns = recipe.summarise(values, trial.treated)
     summarised = np.asarray(np.isfinite(columns).all(axis=0))
     used, further, labels = with_covariates(trial, covariates, summarised)
-    if recipe.name == "percent_change" and (bad := columns[1] <= 0).any():
+    if recipe.method.fit == "percent" and (bad := columns[1] <= 0).any():
         patient = trial.patients.index[bad].tolist()[0]
         raise ValueError(f"percent_change needs baselines above zero; patient {patient!r} has not")
     for arm, members in zip(trial.arms, (~trial.treated, trial.treated), strict=True):
@@ -100,7 +100,7 @@ def analyse(
         n_control=int((used & ~trial.treated).sum()),
         n_treated=int((used & trial.treated).sum()),
         left_out=tuple(trial.patients.index[~used].tolist()),
-        coefficients=_named(fit.slopes.tolist(), recipe.name, trial, labels),
+        coefficients=_named(fit.slopes.tolist(), recipe.method, trial, labels),
         is_ratio=on_logs,
     )
 
@@ -131,12 +131,13 @@ def _require_valid(fit: Fit, method: str) -> None:
         )
 
 
-def _named(slopes: list[float], method: str, trial: Trial, labels: list[str]) -> dict[str, float]:
-    names = {
-        "ancova": ["baseline", *labels],
-        "ancova_interaction": ["baseline", *labels, "treated:baseline"],
-        "ancova_separate": [*(f"baseline {visit}" for visit in trial.visits[: trial.pre]), *labels],
-    }.get(method, labels)
+def _named(
+    slopes: list[float], method: Definition, trial: Trial, labels: list[str]
+) -> dict[str, float]:
+    names = ["baseline"] * (method.adjusts_for == "baseline mean" and method.fit != "percent")
+    if method.adjusts_for == "each baseline":
+        names = [f"baseline {visit}" for visit in trial.visits[: trial.pre]]
+    names += labels + ["treated:baseline"] * (method.fit == "interaction")
     return dict(zip(names, slopes[len(slopes) - len(names) :], strict=True))
 
 

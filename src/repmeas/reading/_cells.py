@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from repmeas._labels import find, natural
+from repmeas.trial._labels import find, natural
 
 Rows = dict[int, list[Any]]  # by line of the file, counted from 1
 

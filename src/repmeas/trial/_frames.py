@@ -9,7 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from repmeas._checks import MAX_VISITS, Array, Mask, count, visit_times
-from repmeas._labels import as_list, as_numbers, categories, find, natural, quoted, without_blanks
+from repmeas.trial._labels import (
+    as_list,
+    as_numbers,
+    categories,
+    find,
+    natural,
+    quoted,
+    without_blanks,
+)
 
 MAX_READINGS = 50_000_000  # patients times visits
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from repmeas import _checks as checks
-from repmeas import _dropout
 from repmeas._checks import Array
-from repmeas._power import ArmSizes, arm_sizes, normal_shift, root, t_test_power
-from repmeas.weights import OPTIMA, Schedule, planning_weights
+from repmeas.design import _dropout
+from repmeas.design._power import ArmSizes, arm_sizes, normal_shift, root, t_test_power
+from repmeas.weights import DEFINITIONS, Definition, Schedule, look_up, planning_weights
 
 Method = str | ArrayLike
 
@@ -271,18 +271,20 @@ class Design:
     def _cov_of_means(self) -> Array:
         return _dropout.cov_of_means(self.cov, self.retention, self.dropout)
 
-    def _schedule(self, method: str) -> Schedule:
-        if method in OPTIMA:
+    def _definition(self, method: Method) -> Definition:
+        return look_up(method, self.pre, self.times, among=DEFINITIONS)
+
+    def _schedule(self, method: Method) -> Schedule:
+        if self._definition(method).estimates == "shape":
             self._require_effect(assume_constant=True)
         every_visit = np.ones(len(self.cov), dtype=bool)
         return Schedule(self.pre, self.times, every_visit, self._cov_of_means(), self.difference)
 
     def _leavers(self, method: Method) -> tuple[Array, Array]:
         assert self.retention is not None
-        if isinstance(method, str):
-            return _dropout.leavers(method, self._schedule(method), self.retention)
-        weights = self.weights(method)  # a user's own need every visit that they weight
-        return weights[None], self.retention[np.flatnonzero(weights)[-1:]]
+        return _dropout.leavers(
+            self._definition(method), self.weights(method), self._schedule(method), self.retention
+        )
 
     def _moments(self, method: Method) -> tuple[float, float]:
         """c'δ and c'Σc."""
@@ -303,8 +305,7 @@ class Design:
 
     def _covariates(self, method: Method) -> int:
         """How many slopes the test of this method estimates."""
-        fitted = {"ancova": 1, "ancova_separate": self.pre, "optimal": len(self.cov) - 1}
-        return fitted.get(method, 0) if isinstance(method, str) else 0
+        return self._definition(method).slopes(self.pre, len(self.cov))
 
     def _share_analysed(self, method: Method) -> float:
         if self._summarises_leavers():

@@ -19,7 +19,7 @@ from statsmodels.stats.anova import AnovaRM
 import repmeas as rm
 from repmeas import profiles
 
-CASES = json.loads((Path(__file__).parent / "r" / "profiles.json").read_text())["cases"]
+CASES = json.loads((Path(__file__).parents[1] / "r" / "profiles.json").read_text())["cases"]
 F_TEST = ["F", "df1", "df2", "pvalue"]
 OVER_TIME = [
     profiles.anova,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from repmeas import _checks as checks
 from repmeas._checks import Array
-from repmeas.weights import Schedule, estimating_weights, planning_weights
+from repmeas.weights import Definition, Schedule
 
 MODELS = ("exact", "approximate", "summaries", "complete")
 
@@ -37,20 +37,23 @@ def cov_of_means(cov: Array, retention: Array | None, model: str) -> Array:
     return cov / np.maximum.outer(retention, retention)
 
 
-def leavers(method: str, schedule: Schedule, retention: Array) -> tuple[Array, Array]:
-    """Weights and shares of the patients who leave at each visit yet can be summarised."""
-    full = planning_weights(method, schedule)
+def leavers(
+    method: Definition, full: Array, schedule: Schedule, retention: Array
+) -> tuple[Array, Array]:
+    """Weights and shares of the patients who leave at each visit yet can be summarised.
+
+    They are on the scale of `full`, the weights of a patient who stays.
+    """
     shares = retention - np.append(retention[1:], 0)
-    regressed = method in ("ancova", "ancova_separate")
     patterns = replace(schedule, seen=np.tri(len(shares), dtype=bool))
-    weights = estimating_weights("post" if regressed else method, patterns)
+    weights = method.outcome(patterns)
     usable = np.isfinite(weights).all(axis=1)
     weights, shares = weights[usable], shares[usable]
-    if not regressed:
+    if not method.on_baseline:
         return weights * (full @ full) / (full @ weights[-1]), shares
     # One regression serves everyone, whenever they left.
     cov, terms = schedule.cov, np.eye(len(full))[: schedule.pre]
-    terms = terms.mean(axis=0, keepdims=True) if method == "ancova" else terms
+    terms = terms.mean(axis=0, keepdims=True) if method.adjusts_for == "baseline mean" else terms
     mixed = terms @ cov @ np.average(weights, axis=0, weights=shares)
     return weights - np.linalg.solve(terms @ cov @ terms.T, mixed) @ terms, shares
 

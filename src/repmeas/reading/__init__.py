@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from repmeas import _cells
-from repmeas._cells import Rows, filled, trimmed, warn
 from repmeas._checks import count
-from repmeas._labels import as_list, find, quoted
+from repmeas.reading import _cells
+from repmeas.reading._cells import Rows, filled, trimmed, warn
+from repmeas.trial._labels import as_list, find, quoted
 
 MAX_BYTES = 200_000_000  # for a workbook, once unpacked
 MAX_CELLS = 10_000_000

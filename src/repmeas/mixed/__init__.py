@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from repmeas import _checks as checks
-from repmeas import _reml
 from repmeas._checks import Array, Mask
-from repmeas._labels import find, quoted
 from repmeas.estimate import Estimate
+from repmeas.mixed import _reml
 from repmeas.trial import Trial, require_trial, with_covariates
+from repmeas.trial._labels import find, quoted
 
 MAX_VISITS = 30  # time grows as the sixth power of the visits
 MAX_SIZE = 5000  # (2 + covariate columns) times visits squared; memory grows as its square

@@ -7,19 +7,9 @@ from numpy.typing import ArrayLike
 
 from repmeas import _checks as checks
 from repmeas._checks import Array, Mask
-from repmeas._least_squares import Fit, compare_arms
-from repmeas._pooled import pooled_covariance
-from repmeas.weights import (
-    DEFINITIONS,
-    ON_BASELINE_MEAN,
-    OPTIMA,
-    Schedule,
-    estimating_weights,
-    require_visits,
-)
-
-METHODS = (*DEFINITIONS, "ancova_interaction", "percent_change")
-ESTIMATED = ("slanc", *OPTIMA)
+from repmeas.analysis._least_squares import Fit, compare_arms
+from repmeas.trial._pooled import pooled_covariance
+from repmeas.weights import Definition, Schedule, look_up
 
 
 class SparseData(ValueError):
@@ -30,7 +20,8 @@ class SparseData(ValueError):
 class Recipe:
     """One analysis of one visit schedule. Readings have shape (..., patients, visits)."""
 
-    method: str | Array
+    name: str
+    method: Definition
     pre: int
     times: Array
     shape: Array
@@ -48,39 +39,28 @@ class Recipe:
         hc2: bool,
     ) -> "Recipe":
         """A recipe from a user's arguments."""
-        chosen: str | Array
-        if isinstance(method, str):
-            chosen = checks.choice("method", method, METHODS)
-            require_visits(chosen, pre, times)
-        else:
-            chosen = checks.weight_vector(method, len(times))
+        name = method if isinstance(method, str) else "weights"
+        chosen = look_up(method, pre, times)
         assumed = 1.0 if effect is None else effect
         shape = checks.vector("effect", assumed, len(times) - pre, "follow-up", repeat=True)
         if not shape.any():
             raise ValueError("effect is zero, so it has no shape to build weights from")
         complete = checks.choice("missing", missing, ("available", "complete")) == "complete"
-        return cls(chosen, pre, times, np.pad(shape, (pre, 0)), complete, hc2)
-
-    @property
-    def name(self) -> str:
-        """The method's name, or "weights" for a user's own."""
-        return self.method if isinstance(self.method, str) else "weights"
+        return cls(name, chosen, pre, times, np.pad(shape, (pre, 0)), complete, hc2)
 
     def loadings(self, seen: Mask, cov: Array | None = None) -> Array:
         """Weights of the outcome, then of each baseline covariate: (..., columns, visits)."""
-        if not isinstance(self.method, str):
-            return np.where(seen | (self.method == 0), self.method, np.nan)[..., None, :]
         identity = np.eye(len(self.times))
         schedule = Schedule(
             self.pre, self.times, seen, identity if cov is None else cov, self.shape
         )
-        if self.method in ON_BASELINE_MEAN:
-            return np.stack([estimating_weights("post", schedule), schedule.baseline_mean], axis=-2)
-        if self.method == "ancova_separate":
+        weights = self.method.outcome(schedule)[..., None, :]
+        if self.method.adjusts_for == "baseline mean":
+            return np.concatenate([weights, schedule.baseline_mean[..., None, :]], axis=-2)
+        if self.method.adjusts_for == "each baseline":
             each = np.where(seen[..., : self.pre, None], identity[: self.pre], np.nan)
-            return np.concatenate([estimating_weights("post", schedule)[..., None, :], each], -2)
-        weights = estimating_weights(self.method, schedule)[..., None, :]
-        if self.method == "optimal" and seen.all():
+            return np.concatenate([weights, each], axis=-2)
+        if self.method.adjusts_for == "contrasts" and seen.all():
             # Adjusting for every contrast that the effect cannot move leaves the estimate as it
             # is, and makes the t test exact although the weights came from the data.
             contrasts = np.linalg.svd(self.shape[None]).Vh[1:]
@@ -109,14 +89,12 @@ class Recipe:
             seen &= ~absent
         values = np.where(seen, values, 0)
         cov = None
-        if self.name in ESTIMATED:
+        if self.method.covariance:
             # Only whole records are sure to give a matrix that can be inverted.
-            inverted = self.name in ("optimal", "optimal_nonnegative")
+            inverted = self.method.covariance == "all"
             cov = pooled_covariance(values, seen & ~absent if inverted else seen, treated)
             cov = _usable(cov, self.name, inverted)[..., None, :, :]
-        if self.name in (*ESTIMATED, "rto"):
-            # These weights do not sum to the same number for every pattern of gaps, so the level
-            # of the outcome would leak into the summary. One mean for both arms removes it.
+        if self.method.centred:
             level = values.sum(axis=-2, keepdims=True) / seen.sum(axis=-2, keepdims=True).clip(1)
             values = seen * (values - level)
         if self.complete or not absent.any():
@@ -128,7 +106,7 @@ class Recipe:
 
     def compare(self, columns: Array, treated: Mask, covariates: Array | None = None) -> Fit:
         """Compare the arms on summarised patients; `covariates` is (..., columns, patients)."""
-        if self.name == "percent_change":
+        if self.method.fit == "percent":
             if (columns[..., 1, :] <= 0).any():
                 raise ValueError(
                     "percent_change needs every baseline mean to be above zero; to simulate it, "
@@ -141,7 +119,7 @@ class Recipe:
         if (gaps := np.isnan(columns)).any():
             arms = arms * ~gaps.any(axis=-2, keepdims=True)
             columns = np.where(gaps, 0, columns)
-        if self.name != "ancova_interaction":
+        if self.method.fit != "interaction":
             return compare_arms(columns, arms, hc2=self.hc2)
 
         used = arms.sum(axis=-2)

@@ -8,7 +8,7 @@ import pandas as pd
 import repmeas as rm
 
 FILE = Path(rm.__file__).parent / "companion" / "data" / "synthetic-trial.csv"
-TITLE = "Synthetic blood pressures (mmHg): no real patients. Made by scripts/make_example.py."
+TITLE = "Synthetic blood pressures (mmHg): no real patients. Made by make_example.py."
 
 
 def example() -> str:
