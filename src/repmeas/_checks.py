@@ -1,7 +1,11 @@
 """Argument checks shared by the whole library. Each error names the argument and the way out."""
 
+import inspect
+import traceback
+import warnings
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import takewhile
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +17,13 @@ Mask = NDArray[np.bool_]
 Seed = int | np.random.Generator | None
 
 MAX_VISITS = 500
+
+
+def warn(message: str) -> None:
+    """Say, at the user's own line, that allowed input probably misleads."""
+    callers = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    packages = (str(frame.f_globals.get("__package__")).split(".")[0] for frame in callers)
+    warnings.warn(message, stacklevel=len(list(takewhile("repmeas".__eq__, packages))) + 1)
 
 
 def _plain(value: Any) -> Any:

@@ -1,17 +1,23 @@
 """The result of an analysis."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, InitVar, dataclass, field
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from repmeas._checks import probability
+
+ByPatient: TypeAlias = pd.Series | pd.DataFrame | None
 
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
     """A treatment effect, treated minus control, with its two-sided t test.
+
+    `pandas.DataFrame` makes a table from a list of these, with their intervals and p-values.
 
     Attributes:
         method: What was estimated, and how.
@@ -23,6 +29,13 @@ class Estimate:
         left_out: Identifiers of the patients who had too little data to be used.
         coefficients: Regression coefficient of each covariate, the baseline included.
         is_ratio: Whether the analysis was on the log scale and is reported as a ratio.
+        lower: Lower 95% confidence limit. This and the next two always follow from the fields
+            above, and cannot be set.
+        upper: Upper 95% confidence limit.
+        pvalue: The two-sided p-value.
+        fitted: From `analyse`, the fitted summary of each patient used; from a mixed model, as
+            in `MixedModel`. On the log scale these are logarithms.
+        residuals: What was observed, less `fitted`.
 
     >>> Estimate("post", estimate=2.0, se=1.0, df=58, n_control=30, n_treated=30)
     post: difference 2 (SE 1, 95% CI -0.001717 to 4.002), t = 2.00 on 58 df, p = 0.0502
@@ -38,6 +51,20 @@ class Estimate:
     left_out: tuple[Hashable, ...] = ()
     coefficients: Mapping[str, float] = field(default_factory=dict)
     is_ratio: bool = False
+    _: KW_ONLY
+    lower: float = field(default=np.nan, compare=False)
+    upper: float = field(default=np.nan, compare=False)
+    pvalue: float = field(default=np.nan, compare=False)
+    # Not fields, so that they stay out of a table of results.
+    fitted: InitVar[ByPatient] = None
+    residuals: InitVar[ByPatient] = None
+
+    def __post_init__(self, fitted: ByPatient, residuals: ByPatient) -> None:
+        lower, upper = self.confidence_interval()
+        pvalue = float(2 * special.stdtr(self.df, -abs(self.statistic))) if self.se else np.nan
+        vars(self).update(
+            lower=lower, upper=upper, pvalue=pvalue, fitted=fitted, residuals=residuals
+        )
 
     @property
     def n_used(self) -> int:
@@ -54,11 +81,6 @@ class Estimate:
         """The t statistic for no effect."""
         return float(np.log(self.estimate) if self.is_ratio else self.estimate) / self.se
 
-    @property
-    def pvalue(self) -> float:
-        """The two-sided p-value."""
-        return float(2 * special.stdtr(self.df, -abs(self.statistic)))
-
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
         """Lower and upper limits, on the scale of `estimate`.
 
@@ -72,12 +94,11 @@ class Estimate:
         return self.estimate - margin, self.estimate + margin
 
     def __repr__(self) -> str:
-        low, high = self.confidence_interval()
         kind, se = ("ratio", "SE of log") if self.is_ratio else ("difference", "SE")
         p = "< 0.0001" if self.pvalue < 1e-4 else f"= {self.pvalue:.4f}"
         return (
             f"{self.method}: {kind} {self.estimate:.4g} ({se} {self.se:.4g}, "
-            f"95% CI {low:.4g} to {high:.4g}), t = {self.statistic:.2f} "
+            f"95% CI {self.lower:.4g} to {self.upper:.4g}), t = {self.statistic:.2f} "
             f"on {round(self.df, 1):g} df, p {p}\n"
             f"{self.n_control} control and {self.n_treated} treated patients used, "
             f"{self.n_left_out} left out"

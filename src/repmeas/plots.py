@@ -29,6 +29,9 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "optimal": ("#000000", "-.", "*"),
     "optimal_cs": ("#777777", (0, (3, 1, 1, 1, 1, 1)), "h"),
     "optimal_nonnegative": ("#AA4499", (0, (5, 1, 1, 1)), "p"),
+    "mixed": ("#44AA99", (0, (7, 2)), "8"),
+    "mixed_last": ("#661100", (0, (7, 2, 1, 2)), "H"),
+    "mixed_slope": ("#6699CC", (0, (2, 1)), "x"),
     "control": ("#555555", "--", "D"),
     "treated": ("#D55E00", "-", "*"),
 }

@@ -3,10 +3,11 @@
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from repmeas import _checks as checks
@@ -14,8 +15,13 @@ from repmeas._checks import Array, Mask, Seed
 from repmeas.analysis._summaries import Recipe, SparseData
 from repmeas.design import Design, Method
 from repmeas.design._power import ArmSizes, arm_sizes
+from repmeas.mixed import MAX_VISITS
+from repmeas.mixed._simulated import fit_trials
 from repmeas.trial import Trial
 from repmeas.trial._labels import as_list
+from repmeas.weights import Schedule
+
+Counts = NDArray[np.int_]
 
 MAX_RESULTS = 50_000_000  # trials times methods
 MAX_READINGS_PER_TRIAL = 10_000_000
@@ -62,12 +68,20 @@ class _Population:
         self.arms = slice(0, sizes[0]), slice(sizes[0], None)
         self.roots = [np.linalg.cholesky(cov) for cov in covs]
         self.means = control_mean, control_mean + design.difference
-        self.retention = design.retention
+        self.loses_patients = design.retention is not None or design.retention_treated is not None
+        self.retention = design.retention_by_arm
         # Two streams, so that the same seed gives the same readings with and without dropout.
         self.noise, self.leaving = checks.generator(rng).spawn(2)
 
-    def draw(self, trials: int) -> Array:
-        return self.noise.standard_normal((trials, len(self.treated), len(self.roots[0])))
+    def draw(self, trials: int) -> tuple[Array, Counts]:
+        """Standard normal draws, and the number of visits that each patient misses at the end."""
+        draws = self.noise.standard_normal((trials, len(self.treated), len(self.roots[0])))
+        missed = np.zeros(draws.shape[:2], dtype=int)
+        if self.loses_patients:
+            luck = self.leaving.random(missed.shape)
+            for arm, retention in zip(self.arms, self.retention, strict=True):
+                missed[:, arm] = np.searchsorted(retention[::-1], luck[:, arm], side="right")
+        return draws, missed
 
     def project(self, draws: Array, loadings: Array) -> Array:
         """Weighted sums of the readings, (trials, sums, patients), without forming the readings."""
@@ -78,11 +92,27 @@ class _Population:
         sums += (loadings @ np.where(self.treated[:, None], *self.means[::-1]).T)[:, None]
         return np.swapaxes(sums, 0, 1)
 
-    def readings(self, draws: Array) -> Array:
+    def summaries(self, draws: Array, missed: Counts, loadings: Array) -> Array:
+        """As `project`, with the loadings for each number of visits missed."""
+        sums = self.project(draws, loadings[0])
+        if not self.loses_patients:
+            return sums
+        for arm, root, mean in zip(self.arms, self.roots, self.means, strict=True):
+            trial, patient = np.nonzero(missed[:, arm])
+            patient += arm.start
+            own = loadings[missed[trial, patient]]
+            readings = draws[trial, patient] @ root.T + mean
+            sums[trial, :, patient] = np.einsum("ijk,ik->ij", own, readings)
+        return sums
+
+    def readings(self, draws: Array, missed: Counts) -> Array:
         values = np.swapaxes(self.project(draws, np.eye(draws.shape[-1])), 1, 2)
-        if self.retention is None:
-            return values
-        return np.where(self.leaving.random((*draws.shape[:2], 1)) < self.retention, values, np.nan)
+        return np.where(_attendance(draws.shape[-1])[missed], values, np.nan)
+
+
+def _attendance(visits: int) -> Mask:
+    """The visits of a patient who misses the last 0, 1, 2, ... of them."""
+    return np.tri(visits + 1, visits, -1, dtype=bool)[::-1]
 
 
 def simulate_trial(
@@ -100,7 +130,7 @@ def simulate_trial(
     (60, 2)
     """
     population = _Population(design, n, mean, cov_treated, rng)
-    values = population.readings(population.draw(1))[0]
+    values = population.readings(*population.draw(1))[0]
     control, treated = (values[arm] for arm in population.arms)
     return Trial.from_arrays(control, treated, pre=design.pre, times=design.times)
 
@@ -121,9 +151,10 @@ def simulate(
 ) -> pd.DataFrame:
     """Draw normal trials from a design, and analyse each as `analyse` would.
 
-    Patients drop out at random as `design.retention` says. A trial with too few patients left for
-    a method stops the run, since leaving it out would flatter that method. The limits are
-    50 million results, 10 million readings a trial and a trillion readings in all.
+    Patients drop out at random as the design's retention says. If a mixed model cannot be fitted
+    to some trials, a warning counts them and their rows hold NaN, so `pvalue < 0.05` scores them as
+    failures. A trial with too few patients left for a summary statistic stops the run. The limits
+    are 50 million results, 10 million readings a trial and a trillion readings in all.
 
     Args:
         design: Covariance, true effect (0 to measure a test's size) and retention.
@@ -164,27 +195,14 @@ def simulate(
         Recipe.checked(method, design.pre, design.times, effect, missing, hc2)
         for method in methods.values()
     ]
-    fixed = design.retention is None and not any(recipe.method.covariance for recipe in recipes)
-    if fixed:
-        loadings = [recipe.loadings(np.ones(len(design.cov), dtype=bool)) for recipe in recipes]
-        stacked, cuts = np.vstack(loadings), np.cumsum([len(rows) for rows in loadings])[:-1]
-    elif any(recipe.method.estimates == "shape" for recipe in recipes):
-        per_trial *= len(design.cov)  # a matrix is held for each patient
-
-    estimate, error, pvalue = np.empty((3, trials, len(recipes)))
-    for chunk in _chunks(trials, max(1, CHUNK // per_trial), progress):
-        draws = population.draw(chunk.stop - chunk.start)
-        if fixed:
-            summaries = np.split(population.project(draws, stacked), cuts, axis=1)
-        else:
-            values = population.readings(draws)
-            summaries = [_summarise(recipe, values, population.treated) for recipe in recipes]
-        for index, (recipe, columns) in enumerate(zip(recipes, summaries, strict=True)):
-            fit = recipe.compare(columns, population.treated)
-            if np.isnan(fit.se).any():
-                raise _too_few(recipe)
-            estimate[chunk, index], error[chunk, index] = fit.estimate, fit.se
-            pvalue[chunk, index] = 2 * special.stdtr(fit.df, -np.abs(fit.estimate / fit.se))
+    estimate, error, pvalue = _results(design, population, recipes, trials, progress)
+    for label, failed in zip(methods, np.isnan(error).sum(axis=0), strict=True):
+        if failed:
+            checks.warn(
+                f"{label} could not be fitted in {failed:,} of {trials:,} simulated trials, whose "
+                "rows hold NaN: too few patients stayed for so many visits. Raise n or the "
+                "retention, or plan fewer visits"
+            )
     codes = np.tile(np.arange(len(recipes)), trials)
     results = {
         "trial": np.repeat(np.arange(trials), len(recipes)),
@@ -194,6 +212,46 @@ def simulate(
         "pvalue": pvalue.ravel(),
     }
     return pd.DataFrame(results, copy=False)
+
+
+def _results(
+    design: Design, population: _Population, recipes: list[Recipe], trials: int, progress: bool
+) -> Array:
+    """Estimates, standard errors and p-values, each by trial and method."""
+    visits, treated = len(design.cov), population.treated
+    per_trial = len(treated) * visits
+    if any(recipe.method.fit == "mixed" for recipe in recipes):
+        checks.count("the number of visits in a mixed model", visits, 1, MAX_VISITS)
+        per_trial += 2 * visits**4  # the information about each pair of covariances
+    if any(recipe.method.estimates == "shape" for recipe in recipes):
+        per_trial += len(treated) * visits**2  # a matrix for each patient
+
+    # Weights that the data play no part in are applied to the draws directly.
+    patterns = _attendance(visits)[: 1 + visits * population.loses_patients]
+    fixed = [recipe.fixed_loadings(patterns) for recipe in recipes]
+    direct = [loadings for loadings in fixed if loadings is not None]
+    cuts = np.cumsum([0 if loadings is None else loadings.shape[1] for loadings in fixed])[:-1]
+    stacked = np.concatenate([np.empty((len(patterns), 0, visits)), *direct], axis=1)
+    per_trial += int(len(treated) * stacked[0].size * (1 - population.retention.min()))
+    schedule = replace(Schedule.complete(design.pre, design.times), cov=design.cov)
+
+    results = np.empty((3, trials, len(recipes)))
+    for chunk in _chunks(trials, max(1, CHUNK // per_trial), progress):
+        drawn = population.draw(chunk.stop - chunk.start)
+        summaries = np.split(population.summaries(*drawn, stacked), cuts, axis=1)
+        if len(direct) < len(recipes):
+            values = population.readings(*drawn)
+        for index, (recipe, columns) in enumerate(zip(recipes, summaries, strict=True)):
+            if recipe.method.fit == "mixed":
+                estimate, se, df = fit_trials(recipe.kept(values), treated, recipe.method, schedule)
+            else:
+                if fixed[index] is None:
+                    columns = _summarise(recipe, values, treated)
+                estimate, se, df, *_ = recipe.compare(columns, treated)
+                if np.isnan(se).any():
+                    raise _too_few(recipe)
+            results[:, chunk, index] = estimate, se, 2 * special.stdtr(df, -np.abs(estimate / se))
+    return results
 
 
 def _summarise(recipe: Recipe, values: Array, treated: Mask) -> Array:

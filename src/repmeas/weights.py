@@ -42,6 +42,12 @@ class Schedule:
     cov: Array
     shape: Array
 
+    @classmethod
+    def complete(cls, pre: int, times: Array) -> "Schedule":
+        """Every visit attended, for a definition that needs no covariance and no shape."""
+        visits = len(times)
+        return cls(pre, times, np.ones(visits, dtype=bool), np.eye(visits), np.zeros(visits))
+
     @cached_property
     def elapsed(self) -> Array:
         """Time since the last baseline (or since time 0), with every baseline placed at 0."""
@@ -77,10 +83,13 @@ def _ancova(s: Schedule) -> Array:
     return _post(s) - s.beta * s.baseline_mean
 
 
+def _on_each_baseline(s: Schedule, mixed: Array) -> Array:
+    """The regression on the baselines of an outcome that has covariances `mixed` with them."""
+    return np.pad(np.linalg.solve(s.cov[: s.pre, : s.pre], mixed), (0, len(s.times) - s.pre))
+
+
 def _ancova_separate(s: Schedule) -> Array:
-    mixed = s.cov[: s.pre, s.pre :].mean(axis=1)
-    slopes = np.linalg.solve(s.cov[: s.pre, : s.pre], mixed)
-    return _post(s) - np.pad(slopes, (0, len(s.times) - s.pre))
+    return _post(s) - _on_each_baseline(s, s.cov[: s.pre, s.pre :].mean(axis=1))
 
 
 def _trapezoid(s: Schedule, start: float) -> Array:
@@ -165,12 +174,25 @@ def _optimal_nonnegative(s: Schedule) -> Array:
     )
 
 
+def _last(s: Schedule) -> Array:
+    return np.eye(len(s.times))[-1]
+
+
+def _adjusted_last(s: Schedule) -> Array:
+    return _last(s) - _on_each_baseline(s, s.cov[: s.pre, -1])
+
+
+def _optimal_slope(s: Schedule) -> Array:
+    return _optimal(replace(s, shape=s.elapsed))
+
+
 @dataclass(frozen=True)
 class Definition:
     """All that `Design`, `analyse` and `simulate` know of a method.
 
     Attributes:
         weights: The weight of each visit, as planned; None if the method cannot be planned.
+            For a mixed model, those of the summary that it comes to when nobody leaves.
         adjusts_for: What the comparison of the arms is regressed on. "contrasts" are those that
             the assumed effect cannot move.
         estimates: A difference in "level", a "rate" per unit of time, or the size of an effect
@@ -181,7 +203,9 @@ class Definition:
             those with each of the "pairs" of visits, or those with "all" visits.
         centred: Whether each visit's mean is subtracted first. It must be if the weights do not
             sum to the same number for every pattern of gaps, or the outcome's level leaks in.
-        fit: By least squares, as it is, with a baseline slope for each arm or on percent change.
+        fit: By least squares (as it is, with a baseline slope for each arm, or on percent
+            change), or by the constrained mixed model.
+        reads: For a mixed model, the weights of the fitted differences that it reports.
     """
 
     weights: Callable[[Schedule], Array] | None
@@ -191,7 +215,8 @@ class Definition:
     timed: bool = False
     covariance: Literal["pairs", "all"] | None = None
     centred: bool = False
-    fit: Literal["least squares", "interaction", "percent"] = "least squares"
+    fit: Literal["least squares", "interaction", "percent", "mixed"] = "least squares"
+    reads: Callable[[Schedule], Array] = _post
 
     @property
     def on_baseline(self) -> bool:
@@ -212,6 +237,10 @@ class Definition:
         if self.on_baseline or self.weights is None:
             return _post(schedule)
         return self.scaled(self.weights(schedule), schedule)
+
+    def target(self, schedule: Schedule) -> Array:
+        """Weights that turn a mixed model's fitted differences into its estimate."""
+        return self.scaled(self.reads(schedule), schedule)
 
     def scaled(self, weights: Array, schedule: Schedule) -> Array:
         """`weights` on the scale of what the method estimates."""
@@ -242,6 +271,9 @@ METHODS = {
     "optimal_nonnegative": _OPTIMUM(_optimal_nonnegative, covariance="all"),
     "ancova_interaction": Definition(None, "baseline mean", needs="baseline", fit="interaction"),
     "percent_change": Definition(None, "baseline mean", needs="baseline", fit="percent"),
+    "mixed": Definition(_ancova_separate, fit="mixed"),
+    "mixed_last": Definition(_adjusted_last, fit="mixed", reads=_last),
+    "mixed_slope": _RATE(_optimal_slope, needs="origin", fit="mixed", reads=_last),
 }
 DEFINITIONS = {name: method.weights for name, method in METHODS.items() if method.weights}
 RATES = tuple(name for name, method in METHODS.items() if method.estimates == "rate")

@@ -203,6 +203,8 @@ def test_a_trend_with_unequal_dropout_biases_summaries_but_not_the_mixed_model()
     values = trial.values.copy()
     values[-1000:, -1] = np.nan  # half the treated arm average 1 in place of 2
     trial = replace(trial, values=values)
-    summary, mixed = rm.analyse(trial), rm.fit_mixed(trial).effect()
+    with pytest.warns(UserWarning, match="gaps alone"):
+        summary = rm.analyse(trial)
+    mixed = rm.fit_mixed(trial).effect()
     assert summary.estimate == pytest.approx(-0.5, abs=3 * summary.se)
     assert mixed.estimate == pytest.approx(0, abs=3 * mixed.se)

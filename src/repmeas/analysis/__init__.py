@@ -1,17 +1,22 @@
-"""Summary-statistic analyses: one number per patient, then a t test or a regression."""
+"""One call for every analysis: a summary per patient and a regression, or the mixed model."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from repmeas import _checks as checks
 from repmeas._checks import Array, Mask, Seed
+from repmeas.analysis._gaps import warn_of_gaps
 from repmeas.analysis._least_squares import Fit
-from repmeas.analysis._summaries import Recipe
+from repmeas.analysis._summaries import NO_SANDWICH, Recipe
 from repmeas.estimate import Estimate
-from repmeas.trial import Trial, require_trial, with_covariates
-from repmeas.weights import OPTIMA, Definition
+from repmeas.mixed import fit_mixed
+from repmeas.trial import Trial, on_scale, require_trial, with_covariates
+from repmeas.trial._labels import as_list
+from repmeas.weights import OPTIMA, Definition, Schedule
 
 MAX_RESAMPLES = 1_000_000
 
@@ -23,16 +28,21 @@ def analyse(
     missing: str = "available",
     *,
     covariates: Sequence[Hashable] = (),
+    main_effects: Sequence[Hashable] = (),
     scale: str = "raw",
     effect: ArrayLike | None = None,
     resamples: int = 2000,
     rng: Seed = 0,
 ) -> Estimate:
-    """Estimate the treatment effect, treated minus control, from one summary per patient.
+    """Estimate the treatment effect, treated minus control.
 
-    slope, rto and slanc give the divergence per unit of time since the last baseline. The optimal
-    methods give the mean difference over follow-ups, if it has the shape of `effect`. The two
-    areas are scaled so that a constant difference is estimated as itself.
+    Most methods reduce each patient to one summary. mixed (the mean difference over follow-ups),
+    mixed_last (the difference at the last visit) and mixed_slope use every reading, through the
+    default model of `fit_mixed`.
+
+    slope, rto, slanc and mixed_slope give the divergence per unit of time since the last baseline.
+    The optimal methods give the mean difference over follow-ups, if it has the shape of `effect`.
+    The two areas are scaled so that a constant difference is estimated as itself.
 
     slanc, optimal_cs and optimal_nonnegative take their weights from the trial's own covariance
     and then treat them as known, so in small trials they reject a true null too often: slanc and
@@ -41,7 +51,9 @@ def analyse(
 
     With gaps, missing="available" averages different visits for different patients. If the outcome
     trends over time and dropout differs between the arms, the estimate can be biased, even when
-    patients leave purely by chance. Use `fit_mixed`, which fits a mean for each visit.
+    patients leave purely by chance. A warning says when the gaps alone would move the estimate by
+    over 0.3 standard errors, and by more than chance. It cannot see patients leaving because of
+    their own readings, so silence is no all-clear: with much dropout, use a mixed method.
 
     Args:
         trial: The data.
@@ -49,12 +61,16 @@ def analyse(
             read at the overall baseline mean); percent_change; or a weight per visit.
         se: "model" pools the residual variance. "hc2" lets it differ between patients, and for
             ancova_interaction adds Wan's term for the estimated baseline mean. "bootstrap"
-            resamples patients within arms and repeats the whole analysis.
+            resamples patients within arms and repeats the whole analysis. The mixed methods take
+            only "model".
         missing: "available" summarises the visits a patient has; "complete" keeps patients with
             every visit. A patient with too few visits for the method, or with a gap in a
             covariate, is left out and counted. A weight vector needs every visit it weights.
         covariates: Further baseline columns of the trial to adjust for. Numbers enter as they
-            are; text and categoricals enter as categories.
+            are; text and categoricals enter as categories. A mixed method gives each a
+            coefficient at every visit.
+        main_effects: Columns to adjust for with one coefficient for all visits, such as centre.
+            For a summary statistic they are the same as `covariates`.
         scale: "log" analyses the logarithm of each reading and reports a ratio.
         effect: For the optimal methods, the shape of the difference at each follow-up, fixed
             before seeing the data; constant by default.
@@ -71,11 +87,16 @@ def analyse(
     recipe = Recipe.checked(method, trial.pre, trial.times, effect, missing, hc2=se == "hc2")
     if effect is not None and recipe.method.estimates != "shape":
         raise ValueError(f"effect shapes the weights of {', '.join(OPTIMA)} only; leave it out")
-    on_logs = checks.choice("scale", scale, ("raw", "log")) == "log"
+    on_logs = scale == "log"
     if on_logs and recipe.method.fit == "percent":
         raise ValueError("percent_change is already a ratio; on the log scale use change")
-    values = _logarithms(trial) if on_logs else trial.values
+    if recipe.method.fit == "mixed":
+        if se != "model":
+            raise ValueError(NO_SANDWICH.format(recipe.name))
+        return _by_mixed_model(trial, recipe, covariates, main_effects, scale)
 
+    values = on_scale(trial, scale)
+    covariates = as_list("covariates", covariates) + as_list("main_effects", main_effects)
     columns = recipe.summarise(values, trial.treated)
     summarised = np.asarray(np.isfinite(columns).all(axis=0))
     used, further, labels = with_covariates(trial, covariates, summarised)
@@ -92,6 +113,8 @@ def analyse(
         error = _bootstrap(recipe, values[used], trial.treated[used], further[used], resamples, rng)
         if not error > 1e-9 * fit.se:
             raise ValueError('too few patients to bootstrap: the resamples agree; use se="model"')
+    warn_of_gaps(recipe, values[used], trial.treated[used], error)
+    residuals = pd.Series(fit.residuals, trial.patients.index)[used]
     return Estimate(
         method=recipe.name,
         estimate=float(np.exp(fit.estimate) if on_logs else fit.estimate),
@@ -102,18 +125,27 @@ def analyse(
         left_out=tuple(trial.patients.index[~used].tolist()),
         coefficients=_named(fit.slopes.tolist(), recipe.method, trial, labels),
         is_ratio=on_logs,
+        fitted=recipe.outcome(columns)[used] - residuals,
+        residuals=residuals,
     )
 
 
-def _logarithms(trial: Trial) -> Array:
-    if (trial.values <= 0).any():
-        row, visit = np.argwhere(trial.values <= 0)[0]
-        raise ValueError(
-            f"the log scale needs readings above zero; patient "
-            f"{trial.patients.index.tolist()[row]!r} has {trial.values[row, visit]:g} at visit "
-            f"{trial.visits[visit]!r}"
-        )
-    return np.log(trial.values)
+def _by_mixed_model(
+    trial: Trial,
+    recipe: Recipe,
+    covariates: Sequence[Hashable],
+    main_effects: Sequence[Hashable],
+    scale: str,
+) -> Estimate:
+    model = fit_mixed(
+        replace(trial, values=recipe.kept(trial.values)),
+        covariates=covariates,
+        main_effects=main_effects,
+        scale=scale,
+        linear=recipe.method.estimates == "rate",
+    )
+    weights = recipe.method.target(Schedule.complete(trial.pre, trial.times))
+    return replace(model.contrast(weights), method=recipe.name)
 
 
 def _require_valid(fit: Fit, method: str) -> None:

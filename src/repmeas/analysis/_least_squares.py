@@ -15,6 +15,16 @@ class Fit(NamedTuple):
     df: Array
     slopes: Array
     collinear: Mask
+    centred: Array  # the columns, less their means in each arm
+
+    @property
+    def residuals(self) -> Array:
+        """Each patient's outcome less its fitted value."""
+        return _residuals(self.centred, self.slopes)
+
+
+def _residuals(centred: Array, slopes: Array) -> Array:
+    return centred[..., 0, :] - (slopes[..., None] * centred[..., 1:, :]).sum(axis=-2)
 
 
 def _product(left: Array, right: Array) -> Array:
@@ -60,7 +70,7 @@ def compare_arms(columns: Array, arms: Array, *, hc2: bool = False) -> Fit:
         df = sizes.sum(axis=-1) - 1 - columns.shape[-2] + np.zeros_like(estimate)
         if hc2:
             x, shares = centred[..., 1:, :], arms / sizes[..., None]
-            residual = centred[..., 0, :] - (slopes[..., None] * x).sum(axis=-2)
+            residual = _residuals(centred, slopes)
             influence = shares[..., 1, :] - shares[..., 0, :] - (tilt[..., None] * x).sum(axis=-2)
             room = 1 - shares.sum(axis=-2) - (x * (inverse @ x)).sum(axis=-2)
             # A patient alone in their centre is fitted exactly and has no say in the estimate.
@@ -70,4 +80,5 @@ def compare_arms(columns: Array, arms: Array, *, hc2: bool = False) -> Fit:
             imbalance = (tilt * gaps[..., 1:]).sum(axis=-1)
             variance = unexplained / df * ((1 / sizes).sum(axis=-1) + imbalance)
         valid = ~collinear & varies[..., 0] & (df > 0) & (unexplained > 1e-13 * spread[..., 0])
-        return Fit(estimate, np.sqrt(np.where(valid, variance, np.nan)), df, slopes, collinear)
+        se = np.sqrt(np.where(valid, variance, np.nan))
+        return Fit(estimate, se, df, slopes, collinear, centred)

@@ -11,6 +11,11 @@ from repmeas.analysis._least_squares import Fit, compare_arms
 from repmeas.trial._pooled import pooled_covariance
 from repmeas.weights import Definition, Schedule, look_up
 
+NO_SANDWICH = (
+    '{} has Kenward-Roger standard errors only: use se="model" or, if the arms differ in spread, '
+    "fit_mixed with by_arm=True"
+)
+
 
 class SparseData(ValueError):
     """Too few patients to estimate a method's weights. `simulate` has its own advice for this."""
@@ -45,8 +50,16 @@ class Recipe:
         shape = checks.vector("effect", assumed, len(times) - pre, "follow-up", repeat=True)
         if not shape.any():
             raise ValueError("effect is zero, so it has no shape to build weights from")
+        if hc2 and chosen.fit == "mixed":
+            raise ValueError(NO_SANDWICH.format(name))
         complete = checks.choice("missing", missing, ("available", "complete")) == "complete"
         return cls(name, chosen, pre, times, np.pad(shape, (pre, 0)), complete, hc2)
+
+    def kept(self, values: Array) -> Array:
+        """The readings, less those of patients with a gap if only complete ones are wanted."""
+        if not self.complete:
+            return values
+        return np.where(np.isnan(values).any(axis=-1, keepdims=True), np.nan, values)
 
     def loadings(self, seen: Mask, cov: Array | None = None) -> Array:
         """Weights of the outcome, then of each baseline covariate: (..., columns, visits)."""
@@ -68,7 +81,15 @@ class Recipe:
             return np.concatenate([weights, nuisance], axis=-2)
         return weights
 
-    def _by_pattern(self, seen: Mask, cov: Array | None) -> Array:
+    def fixed_loadings(self, patterns: Mask) -> Array | None:
+        """The loadings of each pattern of visits, or None if they depend on the readings."""
+        method = self.method
+        if method.fit == "mixed" or method.covariance or (method.centred and not patterns.all()):
+            return None
+        dropped = self.complete * (~patterns).sum(axis=1, keepdims=True)
+        return np.where(dropped[..., None], np.nan, self.loadings(patterns))
+
+    def by_pattern(self, seen: Mask, cov: Array | None = None) -> Array:
         """Each patient's loadings, worked out once for each pattern of gaps where that is fewer."""
         if seen.shape[-1] < 63:  # so that a pattern fits in one integer
             codes = seen @ 2 ** np.arange(seen.shape[-1])
@@ -100,9 +121,15 @@ class Recipe:
         if self.complete or not absent.any():
             loadings = self.loadings(np.ones(len(self.times), bool), cov)
         else:
-            loadings = self._by_pattern(seen, cov)
+            loadings = self.by_pattern(seen, cov)
         columns = np.where(absent & self.complete, np.nan, (loadings @ values[..., None])[..., 0])
         return np.swapaxes(columns, -1, -2)
+
+    def outcome(self, columns: Array) -> Array:
+        """What the arms are compared on, from the columns of `summarise`."""
+        if self.method.fit != "percent":
+            return columns[..., 0, :]
+        return 100 * (columns[..., 0, :] / columns[..., 1, :] - 1)
 
     def compare(self, columns: Array, treated: Mask, covariates: Array | None = None) -> Fit:
         """Compare the arms on summarised patients; `covariates` is (..., columns, patients)."""
@@ -112,7 +139,7 @@ class Recipe:
                     "percent_change needs every baseline mean to be above zero; to simulate it, "
                     "give a mean several SDs above zero"
                 )
-            columns = 100 * (columns[..., :1, :] / columns[..., 1:, :] - 1)
+            columns = self.outcome(columns)[..., None, :]
         if covariates is not None:
             columns = np.concatenate([columns, covariates], axis=-2)
         arms = np.array([~treated, treated], dtype=float)

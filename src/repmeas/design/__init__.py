@@ -10,10 +10,23 @@ from scipy import special
 from repmeas import _checks as checks
 from repmeas._checks import Array
 from repmeas.design import _dropout
-from repmeas.design._power import ArmSizes, arm_sizes, normal_shift, root, t_test_power
-from repmeas.weights import DEFINITIONS, Definition, Schedule, look_up, planning_weights
+from repmeas.design._mixed import MixedTest
+from repmeas.design._power import ArmSizes, Sizes, SummaryTest, arm_sizes, normal_shift, root
+from repmeas.mixed import MAX_VISITS
+from repmeas.weights import (
+    DEFINITIONS,
+    Definition,
+    Schedule,
+    estimating_weights,
+    look_up,
+    planning_weights,
+)
 
 Method = str | ArrayLike
+
+SHORTFALL = 0.02  # power that may be lost to an unstated `dropout` without a warning
+LIBERAL = 0.075  # the error rate at which a mixed model's 5% test draws a warning
+_EQUAL = 2.0, 2.0  # arms for which 1/n_control + 1/n_treated is 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,8 +65,14 @@ class Design:
     """A visit schedule with an assumed covariance and effect (Frison, sections 2.1, 2.4, 5.1).
 
     A `method` is a weight per visit or one of: post, change, ancova, ancova_separate, auc_post,
-    auc_change, slope, rto, slanc, optimal, optimal_cs, optimal_nonnegative. `n` counts patients
-    randomised, per arm or as (control, treated). Tests are two-sided.
+    auc_change, slope, rto, slanc, optimal, optimal_cs, optimal_nonnegative, mixed, mixed_last,
+    mixed_slope. `n` counts patients randomised, per arm or as (control, treated). Tests are
+    two-sided.
+
+    The last three are the default model of `fit_mixed`, which uses every reading. They estimate
+    the mean difference over follow-ups, the difference at the last visit, and a difference that
+    grows in proportion to the time since the last baseline, per unit of time. With few
+    patients for their visits they reject a true null too often, and a warning says so.
 
     Args:
         pre: Number of baseline visits; may be 0.
@@ -64,11 +83,14 @@ class Design:
         times: One per visit, baselines included; by default ..., -1, 0, 1, ..., post.
         retention: Share of patients still seen at each visit, given for every visit or for the
             follow-ups alone. Patients leave at random and do not return.
-        dropout: The analysis that `retention` is costed for. "exact": weighted visit means of
-            the patients available. "approximate": the same with Wang and Duan's optimistic
-            covariance. "summaries": each patient summarised over the visits they have, as
-            `analyse` does by default, taking the control mean as flat over time. "complete":
-            only patients with every visit.
+        retention_treated: The same for the treated arm, if it differs from the control arm's.
+        dropout: The analysis that `retention` is costed for; it plays no part in the mixed
+            methods. "summaries": each patient summarised over the visits they have, as `analyse`
+            and `simulate` do by default, taking the control mean as flat over time. "complete":
+            only patients with every visit. "exact": weighted visit means of the patients
+            available, which `analyse` does not run. "approximate": the same with Wang and Duan's
+            optimistic covariance. Left out, it is "exact", with a warning wherever `analyse`
+            would have over 2 points less power.
 
     >>> from repmeas import compound_symmetry
     >>> design = Design(pre=1, post=4, cov=compound_symmetry(5, rho=0.7), effect=0.5)
@@ -83,6 +105,7 @@ class Design:
     times: Array
     retention: Array | None
     dropout: str
+    retention_treated: Array | None
 
     def __init__(
         self,
@@ -93,7 +116,8 @@ class Design:
         times: ArrayLike | None = None,
         *,
         retention: ArrayLike | None = None,
-        dropout: str = "exact",
+        dropout: str = _dropout.DEFAULT,
+        retention_treated: ArrayLike | None = None,
     ) -> None:
         pre, post = checks.count("pre", pre), checks.count("post", post, 1)
         checks.count("the number of visits", pre + post, 1, checks.MAX_VISITS)
@@ -105,43 +129,53 @@ class Design:
             cov=checks.covariance_matrix("cov", cov, pre + post),
             effect=effect,
             times=checks.visit_times(times, pre, post),
-            retention=None if retention is None else _dropout.checked(retention, pre, post),
+            retention=_dropout.checked("retention", retention, pre, post),
             dropout=checks.choice("dropout", dropout, _dropout.MODELS),
+            retention_treated=_dropout.checked("retention_treated", retention_treated, pre, post),
         )
 
     def __repr__(self) -> str:
+        return self._described() + f" ({self.dropout})" * self._loses_patients()
+
+    def _described(self) -> str:
         effect = "no effect given" if self.effect is None else f"effect {_list(self.effect)}"
         sd = np.sqrt(np.diag(self.cov))
         text = f"{self.pre} + {self.post} visits, {effect}, SD {_span(sd)}"
         if len(sd) > 1:
             pairs = (self.cov / np.outer(sd, sd))[np.triu_indices(len(sd), 1)]
             text += f", correlation {_span(pairs)}"
-        if self.retention is not None:
-            text += f", retention {_list(self.retention[self.pre :])} ({self.dropout})"
+        control, treated = self.retention_by_arm[:, self.pre :]
+        if self._loses_patients():
+            text += f", retention {_list(control)}"
+        if self.retention_treated is not None:
+            text += f" in controls and {_list(treated)} if treated"
         return f"Design: {text}"
 
     def weights(self, method: Method) -> Array:
         """The weight c of each visit, for a patient who attends them all.
 
         A named method's follow-up weights sum to 1. Where they sum to 0, as for SLOPE with no
-        baseline, they are on the scale of `analyse`: for a slope, per unit of time.
+        baseline, they are on the scale of `analyse`: for a slope, per unit of time. So are a mixed
+        method's, which are those of the summary that it comes to when nobody leaves.
 
         >>> Design(1, 2, [[1, 0.6, 0.6], [0.6, 1, 0.6], [0.6, 0.6, 1]]).weights("ancova").tolist()
         [-0.6, 0.5, 0.5]
         """
         if isinstance(method, str):
-            return planning_weights(method, self._schedule(method)) + 0.0
+            rule = estimating_weights if self._is_mixed(method) else planning_weights
+            return rule(method, self._schedule(method)) + 0.0
         return checks.weight_vector(method, len(self.cov))
 
     def variance(self, method: Method) -> float:
         """c'Σc. Multiply by 1/n_control + 1/n_treated for the variance of the estimate.
 
-        With `retention`, Σ is inflated so that the same rule holds for patients randomised.
+        With `retention`, Σ is inflated so that the same rule holds for patients randomised; if
+        retention differs by arm, it holds for equal arms.
 
         >>> Design(1, 1, [[4, 3], [3, 4]]).variance("change")
         2.0
         """
-        return self._moments(method)[1]
+        return self._test(method).moments(_EQUAL)[1]
 
     def efficiency(self, method: Method, against: Method = "optimal") -> float:
         """Patients that `against` needs, as a share of those that `method` needs.
@@ -150,8 +184,8 @@ class Design:
         0.75
         """
         self._require_effect(assume_constant=True)
-        signal, variance = self._moments(method)
-        return signal**2 / variance / self._information(against)
+        signal, variance = self._test(method).moments(_EQUAL)
+        return signal**2 / variance / self._information(against, _EQUAL)
 
     def power(self, method: Method, n: ArmSizes, alpha: float = 0.05, exact: bool = False) -> float:
         """Chance of a significant result.
@@ -159,22 +193,19 @@ class Design:
         By default this is the thesis's normal formula, which counts one tail. `exact=True` uses
         the noncentral t, averaged over chance imbalance in any covariate. It takes the weights
         of slanc, optimal_cs and optimal_nonnegative as known and, with dropout, the number of
-        patients analysed as its expected value.
+        patients analysed as its expected value. For the mixed methods it approximates the
+        Kenward-Roger test, and allows for the estimated covariance; "Planning for dropout" sets
+        it beside simulation.
 
         >>> design = Design(1, 1, [[1, 0.6], [0.6, 1]], effect=0.5)
         >>> [round(design.power("ancova", n=30, exact=exact), 3) for exact in (False, True)]
         [0.677, 0.655]
         """
         alpha = checks.probability("alpha", alpha)
-        if exact and self.effect is not None and not self.effect.any():
-            self.weights(method)  # refuses a method that the design cannot supply
-            return self._exact_power(method, 0.0, arm_sizes(n), alpha)
-        self._require_effect()
-        information = self._information(method)
-        if exact:
-            return self._exact_power(method, information, arm_sizes(n), alpha)
-        shift = math.sqrt(information / sum(1 / size for size in arm_sizes(n)))
-        return float(special.ndtr(shift + special.ndtri(alpha / 2)))
+        sizes = arm_sizes(n)
+        power = self._power(method, sizes, alpha, exact)
+        self._warn_if_misleading(method, sizes, alpha)
+        return power
 
     def sample_size(
         self,
@@ -195,16 +226,15 @@ class Design:
         """
         self._require_effect()
         ratio = checks.number("ratio", ratio, positive=True)
-        information = self._information(method)
-        needed = (1 + 1 / ratio) * normal_shift(power, alpha) ** 2
+        information, test = self._information(method, (1, ratio)), self._test(method)
+        needed = normal_shift(power, alpha) ** 2
         if needed > 1e12 * information:
             raise ValueError("the effect is too near zero: it needs over a trillion patients")
         unrounded = needed / information
-        smallest = (3 + self._covariates(method)) / self._share_analysed(method) / (1 + ratio)
-        smallest = max(smallest, 1, 1 / ratio)
+        smallest = max(test.fewest(ratio), 1, 1 / ratio)
 
         def surplus(n: float) -> float:
-            return self._exact_power(method, information, (n, ratio * n), alpha) - power
+            return test.power((n, ratio * n), alpha) - power
 
         if exact and surplus(smallest) >= 0:
             unrounded = smallest
@@ -215,10 +245,12 @@ class Design:
             unrounded = root(surplus, smallest, ceiling, 1e-10)
         n_control = _round_up(max(unrounded, smallest))
         n_treated = _round_up(ratio * n_control)
-        reached = self._exact_power(method, information, (n_control, n_treated), alpha)
+        reached = test.power((n_control, n_treated), alpha)
+        self._warn_if_misleading(method, (n_control, n_treated), alpha)
         name = method if isinstance(method, str) else f"weights {_list(self.weights(method))}"
         rule = "noncentral t" if exact else "normal formula"
-        assumptions = f"{self!r}\n{name}, power {power:g}, two-sided alpha {alpha:g}, {rule}"
+        design = self._described() if self._is_mixed(method) else repr(self)
+        assumptions = f"{design}\n{name}, power {power:g}, two-sided alpha {alpha:g}, {rule}"
         return SampleSize(n_control, n_treated, float(unrounded), reached, assumptions)
 
     def detectable_effect(
@@ -238,20 +270,27 @@ class Design:
         """
         shape = np.ones(self.post) if self.effect is None else self.effect
         self._require_effect(assume_constant=True)
-        unit = replace(self, effect=shape / np.abs(shape).max())
-        variance = sum(1 / size for size in arm_sizes(n)) / unit._information(method)
-        effect = normal_shift(power, alpha) * math.sqrt(variance)
-        if not exact and not self._summarises_leavers():
-            return effect
+        shape, sizes = shape / np.abs(shape).max(), arm_sizes(n)
+        information = replace(self, effect=shape)._information(method, sizes)
+        effect = normal_shift(power, alpha) / math.sqrt(information)
 
         def surplus(size: float) -> float:
-            scaled = replace(unit, effect=size * shape / np.abs(shape).max())
-            return scaled.power(method, n, alpha, exact) - power
+            return replace(self, effect=size * shape)._power(method, sizes, alpha, exact) - power
 
-        for ceiling in effect * 2.0 ** np.arange(1, 20):
-            if surplus(ceiling) > 0:
-                return root(surplus, effect * 1e-6, ceiling, effect * 1e-12)
-        raise ValueError(f"no effect of this shape reaches power {power}; raise n")
+        if exact or self._summarises_leavers():
+            ceiling = next((top for top in effect * 2.0 ** np.arange(1, 20) if surplus(top) > 0), 0)
+            if not ceiling:
+                raise ValueError(f"no effect of this shape reaches power {power}; raise n")
+            effect = root(surplus, effect * 1e-6, ceiling, effect * 1e-12)
+        replace(self, effect=effect * shape)._warn_if_misleading(method, sizes, alpha)
+        return effect
+
+    @property
+    def retention_by_arm(self) -> Array:
+        """The share still seen at every visit: a row for the controls, and one for the treated."""
+        control = np.ones(len(self.cov)) if self.retention is None else self.retention
+        treated = control if self.retention_treated is None else self.retention_treated
+        return np.array([control, treated])
 
     @property
     def difference(self) -> Array:
@@ -265,37 +304,43 @@ class Design:
         if not self.difference.any():
             raise ValueError("effect is zero, so there is nothing to detect: give a nonzero effect")
 
-    def _summarises_leavers(self) -> bool:
-        return self.retention is not None and self.dropout == "summaries"
+    def _loses_patients(self) -> bool:
+        return self.retention is not None or self.retention_treated is not None
 
-    def _cov_of_means(self) -> Array:
-        return _dropout.cov_of_means(self.cov, self.retention, self.dropout)
+    def _summarises_leavers(self) -> bool:
+        return self._loses_patients() and self.dropout == "summaries"
+
+    def _covs_of_means(self) -> Array:
+        arms = self.retention_by_arm
+        return np.array([_dropout.cov_of_means(self.cov, kept, self.dropout) for kept in arms])
 
     def _definition(self, method: Method) -> Definition:
         return look_up(method, self.pre, self.times, among=DEFINITIONS)
 
+    def _is_mixed(self, method: Method) -> bool:
+        return self._definition(method).fit == "mixed"
+
     def _schedule(self, method: Method) -> Schedule:
         if self._definition(method).estimates == "shape":
             self._require_effect(assume_constant=True)
-        every_visit = np.ones(len(self.cov), dtype=bool)
-        return Schedule(self.pre, self.times, every_visit, self._cov_of_means(), self.difference)
+        cov = self.cov if self._is_mixed(method) else self._covs_of_means().mean(axis=0)
+        return replace(Schedule.complete(self.pre, self.times), cov=cov, shape=self.difference)
 
-    def _leavers(self, method: Method) -> tuple[Array, Array]:
-        assert self.retention is not None
-        return _dropout.leavers(
-            self._definition(method), self.weights(method), self._schedule(method), self.retention
-        )
-
-    def _moments(self, method: Method) -> tuple[float, float]:
-        """c'δ and c'Σc."""
+    def _test(self, method: Method) -> SummaryTest | MixedTest:
+        definition, retention = self._definition(method), self.retention_by_arm
+        if self._is_mixed(method):
+            checks.count("the number of visits in a mixed model", len(self.cov), 1, MAX_VISITS)
+            return MixedTest(definition, self._schedule(method), retention)
+        c, slopes = self.weights(method), definition.slopes(self.pre, len(self.cov))
         if self._summarises_leavers():
-            return _dropout.moments(*self._leavers(method), self.cov, self.difference)
-        c = self.weights(method)
-        return float(c @ self.difference), float(c @ self._cov_of_means() @ c)
+            moments = _dropout.of_summaries(definition, c, self._schedule(method), retention)
+            return SummaryTest(*moments, slopes)
+        variances = self._covs_of_means() @ c @ c
+        return SummaryTest(float(c @ self.difference), variances, retention[:, -1], slopes)
 
-    def _information(self, method: Method) -> float:
-        """(c'δ)² / c'Σc, to which the sample size is inversely proportional."""
-        signal, variance = self._moments(method)
+    def _information(self, method: Method, n: Sizes) -> float:
+        """(c'δ)² over the variance of the estimate, which grows in proportion to the patients."""
+        signal, variance = self._test(method).moments(n)
         if abs(signal) <= 1e-12 * np.abs(self.weights(method)).sum() * abs(self.difference).max():
             raise ValueError(
                 "these weights see an effect of zero (c'δ = 0): choose a method that suits "
@@ -303,23 +348,42 @@ class Design:
             )
         return signal**2 / variance
 
-    def _covariates(self, method: Method) -> int:
-        """How many slopes the test of this method estimates."""
-        return self._definition(method).slopes(self.pre, len(self.cov))
+    def _power(self, method: Method, n: Sizes, alpha: float, exact: bool) -> float:
+        if exact and self.effect is not None and not self.effect.any():
+            return self._test(method).power(n, alpha)
+        self._require_effect()
+        shift = math.sqrt(self._information(method, n))
+        if exact:
+            return self._test(method).power(n, alpha)
+        return float(special.ndtr(shift + special.ndtri(alpha / 2)))
 
-    def _share_analysed(self, method: Method) -> float:
-        if self._summarises_leavers():
-            return float(self._leavers(method)[1].sum())
-        return 1.0 if self.retention is None else float(self.retention[-1])
+    def _warn_if_misleading(self, method: Method, n: Sizes, alpha: float) -> None:
+        if self._is_mixed(method):
+            self._warn_of_error_rate(method, n)
+        elif self._loses_patients() and isinstance(self.dropout, _dropout.Unstated):
+            self._warn_of_shortfall(method, n, alpha)
 
-    def _exact_power(
-        self, method: Method, information: float, n: tuple[float, float], alpha: float
-    ) -> float:
-        slopes = self._covariates(method)
-        df = sum(n) * self._share_analysed(method) - 2 - slopes
-        if df < 1 - 1e-9:
-            raise ValueError(f"n is too small: the test needs {3 + slopes} patients analysed")
-        return t_test_power(information / (1 / n[0] + 1 / n[1]), df, slopes, alpha)
+    def _warn_of_error_rate(self, method: Method, n: Sizes) -> None:
+        null = replace(self, effect=np.zeros(self.post))._test(method)
+        if n[0] >= null.fewest(n[1] / n[0]) and (size := null.power(n, 0.05)) > LIBERAL:
+            checks.warn(
+                f"with so few patients for {len(self.cov)} visits, {method!r} at the 5% level "
+                f"would reject a true null in about {size:.0%} of trials, which also flatters its "
+                "power. Plan more patients or fewer visits, or use a summary statistic"
+            )
+
+    def _warn_of_shortfall(self, method: Method, n: Sizes, alpha: float) -> None:
+        tests = self._test(method), replace(self, dropout="summaries")._test(method)
+        if n[0] < max(test.fewest(n[1] / n[0]) for test in tests):
+            return
+        planned, reached = (test.power(n, alpha) for test in tests)
+        if reached < planned - SHORTFALL:
+            checks.warn(
+                f"dropout= was left out, so this plans for weighted visit means, with power "
+                f"{planned:.2f}. analyse summarises each patient instead, and would reach "
+                f'{reached:.2f}. Give dropout="summaries" to plan for that, or use a mixed '
+                'method; dropout="exact" keeps these numbers'
+            )
 
 
 def _round_up(n: float) -> int:

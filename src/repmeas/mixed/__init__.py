@@ -8,14 +8,25 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from repmeas import _checks as checks
-from repmeas._checks import Array, Mask
+from repmeas._checks import Array
 from repmeas.estimate import Estimate
-from repmeas.mixed import _reml
-from repmeas.trial import Trial, require_trial, with_covariates
-from repmeas.trial._labels import find, quoted
+from repmeas.mixed import _means, _reml
+from repmeas.trial import Trial, on_scale, require_trial, with_covariates
+from repmeas.trial._labels import as_list, find
+from repmeas.weights import Schedule, require_visits
 
 MAX_VISITS = 30  # time grows as the sixth power of the visits
-MAX_SIZE = 5000  # (2 + covariate columns) times visits squared; memory grows as its square
+MAX_SIZE = 5000  # coefficients times visits; memory grows as its square
+
+_WAY_OUT = "use fewer visits, or a summary statistic with analyse"
+_FAILURES = {
+    _reml.Status.INSEPARABLE: "the covariates cannot be separated: a main effect is constant or "
+    "repeats the arm or another covariate; leave it out",
+    _reml.Status.UNIDENTIFIED: "too few patients to estimate the covariance: once the means are "
+    f"fitted, nothing is left to tell some variance or correlation; {_WAY_OUT}",
+    _reml.Status.UNFINISHED: "the REML fit did not converge: the data say too little about the "
+    f"covariance; {_WAY_OUT}",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,8 +34,10 @@ class MixedModel:
     """A model fitted by `fit_mixed`.
 
     Attributes:
-        name: cRM if the arms share their baseline means and RM if not, with the covariance.
-        means: Fitted mean of each arm (rows) at each visit, at the mean of any covariates.
+        name: cRM if the arms share their baseline means (also called cLDA), RM if they do not,
+            and MMRM if no baseline is among the readings; then the covariance.
+        means: Fitted mean of each arm (rows) at each visit, at the mean of any covariates. With
+            scale="log" this, the covariance and the residuals describe the logarithms.
         covariance: Fitted covariance of the visits; with `by_arm`, control's then treated's,
             stacked.
         reml_criterion: Minus twice the restricted log likelihood, as nlme and lme4 report it.
@@ -33,6 +46,9 @@ class MixedModel:
         n_control: Control patients used.
         n_treated: Treated patients used.
         left_out: Identifiers of patients with no reading at all, or with a gap in a covariate.
+        fitted: The mean for each patient used (rows) at each visit, attended or not, given
+            their arm and covariates.
+        residuals: The readings less `fitted`; NaN at a visit that was missed.
     """
 
     name: str
@@ -43,6 +59,10 @@ class MixedModel:
     n_control: int
     n_treated: int
     left_out: tuple[Hashable, ...]
+    fitted: pd.DataFrame = field(kw_only=True)
+    residuals: pd.DataFrame = field(kw_only=True)
+    _on_logs: bool = field(kw_only=True)
+    _linear: bool = field(kw_only=True)
     _trial: Trial = field(kw_only=True)
     _fit: _reml.Point = field(kw_only=True)
     _gaps: Array = field(kw_only=True)
@@ -50,6 +70,8 @@ class MixedModel:
 
     def effect(self, visit: Hashable | None = None) -> Estimate:
         """The arm difference in change from the baseline mean: at one follow-up, or their mean.
+
+        For a model fitted with `linear=True`, no visit means the divergence per unit of time.
 
         >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
         >>> round(fit_mixed(trial).effect(1).estimate, 3)
@@ -60,6 +82,9 @@ class MixedModel:
         if visit is not None:
             at = find(visit, follow_ups, "the follow-ups")
             chosen, label = np.eye(len(follow_ups))[at], f"visit {visit}"
+        elif self._linear:
+            elapsed = Schedule.complete(pre, self._trial.times).elapsed
+            return self._estimate(np.eye(len(elapsed))[-1] / elapsed[-1], "per unit of time")
         weights = np.concatenate([-np.ones(pre) / max(pre, 1), chosen / chosen.sum()])
         return self._estimate(weights, label)
 
@@ -72,9 +97,35 @@ class MixedModel:
         """
         return self._estimate(checks.weight_vector(weights, len(self._scale)), "contrast")
 
-    def _estimate(self, weights: Array, label: str) -> Estimate:
-        fit, contrast = self._fit, np.zeros_like(self._fit.coefficients)
-        contrast[1] = weights * self._scale * fit.data.free.reshape(contrast.shape)[1]
+    def by_visit(self) -> pd.DataFrame:
+        """The table for a report: each arm's fitted mean and the `effect`, a row per follow-up.
+
+        The means are at the mean of each covariate among the patients used, so a category counts
+        by its share of patients (the "observed margins" of SAS's LSMEANS). The limits are 95%.
+        With scale="log" the means are geometric, the estimate is their ratio, and each standard
+        error is that of a logarithm.
+
+        >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
+        >>> table = fit_mixed(trial).by_visit()
+        >>> table.loc[1, ["control", "treated", "estimate"]].round(2).tolist()
+        [8.0, 10.33, 2.33]
+        """
+        pre, visits, rows = self._trial.pre, self._trial.visits, []
+        for at in range(pre, len(visits)):
+            row, effect = {}, self.effect(visits[at])
+            for index, arm in enumerate(("control", "treated")):
+                mean = self.means.to_numpy()[index, at]
+                row[arm] = np.exp(mean) if self._on_logs else mean
+                row[f"{arm}_se"] = self._error(np.outer([1, index], np.eye(len(visits))[at]))[0]
+            tested = "estimate", "se", "df", "lower", "upper", "pvalue"
+            rows.append(row | {name: getattr(effect, name) for name in tested})
+        return pd.DataFrame(rows, pd.Index(visits[pre:], name="visit", tupleize_cols=False))
+
+    def _error(self, weights: Array) -> tuple[float, float]:
+        """Standard error and df of a sum of the control means (first row) and arm differences."""
+        fit, contrast = self._fit, np.zeros_like(self._fit.coefficients[0])
+        contrast[:2] = weights * self._scale
+        contrast *= fit.data.terms.any(axis=1).reshape(contrast.shape)
         if not (size := np.abs(contrast).max()):
             raise ValueError("the arms share their baseline means: give some follow-up a weight")
         contrast /= size
@@ -83,15 +134,23 @@ class MixedModel:
         elif self.inference == "satterthwaite":
             variance, df = fit.satterthwaite(contrast)
         else:
-            variance, df = fit.variance(contrast), self.n_control + self.n_treated - len(contrast)
+            variance, df = fit.variance(contrast), fit.data.n.sum(axis=1) - len(contrast)
+        return float(size * np.sqrt(variance[0])), float(df[0])
+
+    def _estimate(self, weights: Array, label: str) -> Estimate:
+        se, df = self._error(np.outer([0, 1], weights))
+        difference = weights @ self._gaps
         return Estimate(
             method=f"{self.name}, {label}",
-            estimate=float(weights @ self._gaps),
-            se=float(size * np.sqrt(variance)),
-            df=float(df),
+            estimate=float(np.exp(difference) if self._on_logs else difference),
+            se=se,
+            df=df,
             n_control=self.n_control,
             n_treated=self.n_treated,
             left_out=self.left_out,
+            is_ratio=self._on_logs,
+            fitted=self.fitted,
+            residuals=self.residuals,
         )
 
     def __repr__(self) -> str:
@@ -106,12 +165,17 @@ def fit_mixed(
     inference: str = "kenward_roger",
     *,
     covariates: Sequence[Hashable] = (),
+    main_effects: Sequence[Hashable] = (),
+    scale: str = "raw",
+    linear: bool = False,
 ) -> MixedModel:
     """Fit a mean per visit and arm to every reading, baselines included, by REML.
 
     Every patient with a reading is used, even if it is only a baseline. The fit is valid if
     readings are missing at random, given those that were seen. The limit is 30 visits, and fewer
-    with many covariates: (2 + covariate columns) times visits squared may not exceed 5,000.
+    with many covariates: coefficients times visits may not exceed 5,000.
+
+    For the standard MMRM, build the trial with `pre=[]` and name the baseline in `covariates`.
 
     With complete data and one unstructured covariance, the estimate is exactly that of
     ancova_separate (ancova, with one baseline) if the baseline is common, and that of change if
@@ -121,16 +185,23 @@ def fit_mixed(
     Args:
         trial: The data.
         covariance: "unstructured" or "compound_symmetry" (whose correlation may be negative).
+            Compound symmetry is for teaching and is no fallback: where it is wrong, as it
+            usually is, its test can reject a true null several times too often.
         common_baseline: Give both arms the same baseline means, as randomisation implies (the
             constrained model, cRM). False leaves them free (RM).
         by_arm: Give each arm a covariance matrix of its own.
         inference: "kenward_roger" inflates the standard error for the estimated covariance and
             finds degrees of freedom, on the linear parameters with expected information, as
-            pbkrtest does. "satterthwaite" finds only degrees of freedom, with observed
-            information, as lmerTest does. "model" treats the covariance as known, on patients
-            minus 2 minus covariate columns degrees of freedom.
+            pbkrtest does; "Analyse your trial" compares it with SAS's. "satterthwaite" finds only
+            degrees of freedom, with observed information, as lmerTest does. "model" treats the
+            covariance as known, on patients minus 2 minus covariate columns degrees of freedom.
         covariates: Further baseline columns of the trial. Each gets its own coefficient at every
             visit, baselines included, the same in both arms.
+        main_effects: Further baseline columns with one coefficient for all visits. Put centres
+            here: as a covariate, a small centre whose patients all miss a visit stops the fit.
+        scale: "log" models the logarithm of each reading, and reports ratios.
+        linear: Make the difference between the arms proportional to the time since the last
+            baseline (since time 0, if there is none). The control arm's course stays free.
 
     >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
     >>> effect = fit_mixed(trial, common_baseline=False).effect()
@@ -140,127 +211,100 @@ def fit_mixed(
     require_trial(trial)
     checks.choice("covariance", covariance, ("unstructured", "compound_symmetry"))
     checks.choice("inference", inference, ("kenward_roger", "satterthwaite", "model"))
-    for name, flag in (("common_baseline", common_baseline), ("by_arm", by_arm)):
+    flags = {"common_baseline": common_baseline, "by_arm": by_arm, "linear": linear}
+    for name, flag in flags.items():
         if not isinstance(flag, bool | np.bool_):
             raise ValueError(f"{name} must be True or False; got {flag!r}")
+    if linear:
+        require_visits("mixed_slope", trial.pre, trial.times)
+        if trial.pre and not common_baseline:
+            raise ValueError("linear=True starts the arms level, so it needs common_baseline=True")
     unstructured, m = covariance == "unstructured", len(trial.visits)
     if m > MAX_VISITS:
         raise ValueError(
             f"fit_mixed takes at most {MAX_VISITS} visits and the trial has {m}; average "
             "neighbouring visits, or use analyse"
         )
-    measured = np.asarray(~np.isnan(trial.values).all(axis=1))
-    used, further, labels = with_covariates(trial, covariates, measured)
-    y, treated, further = trial.values[used], trial.treated[used], further[used]
-    _require_readings(trial, ~np.isnan(y), treated, common_baseline, by_arm, unstructured)
-    if (2 + further.shape[1]) * m**2 > MAX_SIZE:
-        raise ValueError(
-            f"with {m} visits fit_mixed takes at most {MAX_SIZE // m**2 - 2} covariate columns; "
-            f"got {further.shape[1]} (a category is a column); merge categories, or use analyse"
-        )
+    values, each_visit = on_scale(trial, scale), as_list("covariates", covariates)
+    names = each_visit + as_list("main_effects", main_effects)
+    used, further, labels = with_covariates(trial, names, np.asarray(~np.isnan(values).all(axis=1)))
+    y, treated, further = values[used], trial.treated[used], further[used]
+    _means.require_readings(trial, ~np.isnan(y), treated, common_baseline, by_arm, unstructured)
+    varying = len(trial.covariate_matrix(each_visit, among=used)[1])
+    constant = further.shape[1] - varying
+    _require_size(m, varying, constant)
 
     # Standardising first makes the fit, and its tolerances, the same in any units.
     further = further - further[0]
     spread = np.where(further.any(axis=0), further.std(axis=0), 1)
     z = np.column_stack([np.ones(len(y)), treated, (further - further.mean(axis=0)) / spread])
-    free = np.ones((z.shape[1], m), dtype=bool)
-    free[1, : trial.pre] = not common_baseline
-    start, residuals, scale = _visit_by_visit(trial, y, z, free, labels)
+    shared = trial.pre * common_baseline
+    arm = _means.arm_shape(shared, Schedule.complete(trial.pre, trial.times).elapsed, linear)
+    free = np.zeros((z.shape[1], m), dtype=bool)
+    free[: 2 + varying], free[1, :shared] = True, False
+    start, residuals, sd = _means.visit_by_visit(trial, y, z, free, labels)
+    if constant and np.linalg.matrix_rank(z, rtol=1e-6) < z.shape[1]:
+        raise ValueError(_FAILURES[_reml.Status.INSEPARABLE])
+    misfit = start[1] - arm @ (arm.T @ start[1] / (arm**2).sum(axis=0))
+    start[1], residuals = start[1] - misfit, residuals + np.outer(treated, misfit)
     if not unstructured:
-        scale = np.full(m, np.sqrt((scale**2).mean()))
-    data = _reml.summarise(residuals / scale, z, treated & by_arm, free, unstructured)
-    try:
-        fit = _reml.maximise(data)
-    except _reml.Singular as singular:
-        raise ValueError(_why_singular(trial, singular.args[0])) from None
+        sd = np.full(m, np.sqrt((sd**2).mean()))
+    shapes = [np.eye(m), arm, *[np.eye(m)] * varying, *[np.ones((m, 1))] * constant]
+    terms, lengths = _means.terms(shapes, sd)
+    data = _reml.summarise((residuals / sd)[None], z, treated & by_arm, terms, unstructured)
+    first = None
+    if linear:  # a small trial can have several peaks: take the one next to the free fit
+        unbound = _means.terms([shapes[0], np.eye(m)[:, shared:], *shapes[2:]], sd)[0]
+        first = _covariance(trial, data._replace(terms=unbound))
+    fit = _reml.Point(data, _covariance(trial, data, first))
 
-    level, gaps = (start + fit.coefficients * scale)[:2]
-    fitted = fit.cov * np.outer(scale, scale)
-    units = (data.n @ data.seen - free.sum(axis=0)) @ np.log(scale) + m * np.log(spread).sum()
+    coefficients = start + fit.coefficients[0] * sd
+    level, gaps = coefficients[:2]
+    fitted = pd.DataFrame(z @ coefficients, trial.patients.index[used], list(trial.visits))
+    cov = fit.cov[0] * np.outer(sd, sd)
+    units = data.n[0] @ data.seen @ np.log(sd) + np.log(lengths).sum()
+    units += np.log(spread) @ np.repeat([m, 1], [varying, constant])
+    family = ("cRM" if common_baseline else "RM") if trial.pre else "MMRM"
     return MixedModel(
-        name=f"{'cRM' if common_baseline else 'RM'} ({covariance}{' by arm' if by_arm else ''})",
+        name=f"{family} ({covariance}{' by arm' * bool(by_arm)})",
         means=pd.DataFrame([level, level + gaps], list(trial.arms), list(trial.visits)),
-        covariance=fitted if by_arm else fitted[0],
-        reml_criterion=float(fit.criterion + 2 * units),
+        covariance=cov if by_arm else cov[0],
+        reml_criterion=float(fit.criterion[0] + 2 * units),
         inference=inference,
         n_control=int((~treated).sum()),
         n_treated=int(treated.sum()),
         left_out=tuple(trial.patients.index[~used].tolist()),
+        fitted=fitted,
+        residuals=y - fitted,
+        _on_logs=scale == "log",
+        _linear=bool(linear),
         _trial=trial,
         _fit=fit,
         _gaps=gaps,
-        _scale=scale,
+        _scale=sd,
     )
 
 
-def _require_readings(
-    trial: Trial, seen: Mask, treated: Mask, common_baseline: bool, by_arm: bool, unstructured: bool
-) -> None:
-    """Every mean and every covariance in the model needs some patient to estimate it from."""
-    arms = {
-        f" in arm {trial.arms[0]!r}": seen[~treated],
-        f" in arm {trial.arms[1]!r}": seen[treated],
-    }
-    for index, visit in enumerate(trial.visits):
-        shared = common_baseline and index < trial.pre
-        for where, rows in ({"": seen} if shared and not by_arm else arms).items():
-            if not rows[:, index].any():
-                raise ValueError(
-                    f"no usable patient{where} has a reading at visit {visit!r}; leave it out"
-                )
-    for where, rows in (arms if by_arm else {"": seen}).items():
-        apart = np.argwhere(~(rows.T @ rows))
-        if unstructured and len(apart):
-            first, second = (trial.visits[index] for index in apart[0])
-            raise ValueError(
-                f"visits {first!r} and {second!r} are never seen together{where}, so their "
-                'covariance cannot be estimated; leave one out, or use "compound_symmetry"'
-            )
-        if len(apart) and rows.sum(axis=1).max() < 2:
-            raise ValueError(f"no two visits are ever seen together{where}; use analyse")
+def _require_size(visits: int, varying: int, constant: int) -> None:
+    room = MAX_SIZE // visits - 2 * visits
+    if varying * visits + constant > room:
+        raise ValueError(
+            f"with {visits} visits fit_mixed takes at most {room // visits} covariate columns; "
+            f"got {varying + constant} (a category is a column). As main_effects it takes {room}; "
+            "or merge categories, or use analyse"
+        )
 
 
-def _visit_by_visit(
-    trial: Trial, y: Array, z: Array, free: Mask, labels: list[str]
-) -> tuple[Array, Array, Array]:
-    """Least-squares coefficients, residuals and residual SD of each visit taken alone."""
-    start, residuals, scale = np.zeros(free.shape), np.full_like(y, np.nan), np.empty(y.shape[1])
-    for index, visit in enumerate(trial.visits):
-        rows, terms = ~np.isnan(y[:, index]), free[:, index]
-        x, readings = z[rows][:, terms], y[rows, index]
-        if len(x) <= x.shape[1]:
-            raise ValueError(
-                f"too few patients at visit {visit!r}: {len(x)} readings for {x.shape[1]} "
-                "coefficients and a variance; leave the visit out"
-            )
-        start[terms, index], _, rank, _ = np.linalg.lstsq(x, readings - readings[0], rcond=1e-6)
-        if rank < x.shape[1]:
-            flat = [labels[at] for at in np.flatnonzero(np.ptp(z[rows, 2:], axis=0) == 0)]
-            cause = (
-                f"{quoted(flat)} never varies"
-                if flat
-                else "a category is empty, or a covariate repeats the arm or another"
-            )
-            raise ValueError(
-                f"the covariates cannot be separated at visit {visit!r}: among the patients seen "
-                f"then, {cause}; merge rare categories, or leave the covariate out"
-            )
-        residuals[rows, index] = readings - readings[0] - x @ start[terms, index]
-        scale[index] = np.sqrt((residuals[rows, index] ** 2).sum() / (len(x) - rank))
-        start[0, index] += readings[0]
-        if scale[index] <= 1e-13 * np.abs(readings).max():
-            raise ValueError(
-                f"the covariance is singular: readings at visit {visit!r} are constant within "
-                "arms, or a covariate repeats them; leave the visit or the covariate out"
-            )
-    return start, residuals, scale
-
-
-def _why_singular(trial: Trial, cov: Array) -> str:
-    loadings = np.abs(np.linalg.eigh(cov)[1][:, 0])
+def _covariance(trial: Trial, data: _reml.Patterns, start: Array | None = None) -> Array:
+    cov, (status,) = _reml.maximise(data, start)
+    if status == _reml.Status.CONVERGED:
+        return cov
+    if status != _reml.Status.SINGULAR:
+        raise ValueError(_FAILURES[status])
+    values, vectors = np.linalg.eigh(cov[0])
+    loadings = np.abs(vectors[values[:, 0].argmin(), :, 0])
     visits = [trial.visits[index] for index in np.flatnonzero(loadings > 0.05 * loadings.max())]
-    return (
+    raise ValueError(
         f"the covariance is singular: some combination of visits {visits} has no variance left. "
-        "Either one visit repeats others, or too few patients have them all; use fewer visits or "
-        "a simpler covariance"
+        f"Either one visit repeats others, or too few patients have them all; {_WAY_OUT}"
     )

@@ -1,14 +1,16 @@
-"""REML for a patterned covariance matrix, from sums of products per arm and missingness pattern.
+"""REML for a patterned covariance matrix, from sums of products per missingness pattern.
 
-A patient with regressors z has mean B'z, where B has a column per visit and some of its entries
-are held at zero. Patients of one arm who share a pattern of visits share an inverse covariance W
+A patient with regressors z has mean B'z, where B has a column per visit and is a combination of
+fixed terms. Patients who share a covariance and a pattern of visits share an inverse covariance W
 (padded with zeros at the visits they miss), so each sum over patients is a sum over patterns.
+The first axis of the data runs over trials, so that a simulation fits many at once.
 
 Derivatives are taken along directions E = C F C, where C is the symmetric root of the current
 covariance and F runs through a fixed basis. The covariance is linear in these parameters, as
 Kenward-Roger needs, and their information stays well conditioned however high the correlations.
 """
 
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,81 +21,110 @@ from repmeas._checks import Array, Mask
 MAX_ITERATIONS = 200
 CONVERGED = 1e-20  # squared distance still to go, in standard errors
 SINGULAR = 1e-8  # smallest eigenvalue of the covariance of standardised readings
+WORKSPACE = 4_000_000  # numbers held at a time for the expected information
 
 
-class Singular(ArithmeticError):
-    """The likelihood rises towards a singular matrix, which is the argument."""
+class Status(IntEnum):
+    """How a fit ended."""
+
+    UNFINISHED = 0
+    CONVERGED = 1
+    INSEPARABLE = 2  # the readings cannot tell the terms of the mean apart
+    UNIDENTIFIED = 3  # they say nothing about some variance or correlation
+    SINGULAR = 4  # the likelihood rises towards a singular matrix
 
 
 class Patterns(NamedTuple):
-    """Sufficient statistics, a row per pattern, and the model to be fitted to them."""
+    """Sufficient statistics, by trial and pattern, and the model to be fitted to them."""
 
-    n: Array
+    sums: Array  # products of the regressors, the first of which is 1, and then the readings
     seen: Mask
-    zz: Array
-    zy: Array
-    yy: Array
     blocks: list[slice]  # the patterns that share each covariance matrix
-    free: Mask  # the entries of B that are estimated, flattened
+    terms: Array  # orthonormal columns that span the values allowed to B, flattened
     basis: Array  # the directions F, a flattened matrix per row
 
+    @property
+    def n(self) -> Array:
+        """Patients with each pattern."""
+        return self.sums[..., 0, 0]
 
-def summarise(y: Array, z: Array, group: Mask, free: Mask, unstructured: bool) -> Patterns:
+    def products(self) -> tuple[Array, Array, Array]:
+        """z'z, z'y and y'y."""
+        q = self.sums.shape[-1] - self.seen.shape[1]
+        return self.sums[..., :q, :q], self.sums[..., :q, q:], self.sums[..., q:, q:]
+
+    def of(self, trials: Mask) -> "Patterns":
+        """Some of the trials."""
+        return self._replace(sums=self.sums[trials])
+
+
+def summarise(y: Array, z: Array, group: Mask, terms: Array, unstructured: bool) -> Patterns:
     """Reduce readings y (NaN where missing) to patterns. Each group has its own covariance."""
-    seen, m, q = ~np.isnan(y), y.shape[1], z.shape[1]
-    codes = np.column_stack([seen, group]) @ (1 << np.arange(m + 1))
-    order = np.argsort(codes, kind="stable")
-    _, starts, n = np.unique(codes[order], return_index=True, return_counts=True)
-    rows = np.hstack([z, np.where(seen, y, 0)])[order]
-    sums = np.array([part.T @ part for part in np.split(rows, starts[1:])])
-    cut = int((~group[order[starts]]).sum())
+    seen, m = ~np.isnan(y), y.shape[-1]
+    codes = seen @ (1 << np.arange(m)) + (group.astype(int) << m)
+    distinct = np.unique(codes)
+    rows = np.concatenate([np.broadcast_to(z, (len(y), *z.shape)), np.where(seen, y, 0)], axis=-1)
+    sums = np.empty((len(y), len(distinct), rows.shape[-1], rows.shape[-1]))
+    for index, code in enumerate(distinct):
+        ever = (member := codes == code).any(axis=0)
+        part = rows[:, ever] * member[:, ever, None]
+        sums[:, index] = part.mT @ part
+    cut = int((distinct >> m == 0).sum())
     blocks = [slice(0, cut), slice(cut, None)] if group.any() else [slice(None)]
     if unstructured or m == 1:
         cells = np.eye(m * m).reshape(m, m, m, m)
         basis = (cells + cells.swapaxes(2, 3))[np.triu_indices(m)]
     else:
         basis = np.array([np.full((m, m), 1 / m), np.eye(m) - 1 / m])
-    zz, zy, yy = sums[:, :q, :q], sums[:, :q, q:], sums[:, q:, q:]
-    flat = basis.reshape(len(basis), -1)
-    return Patterns(n.astype(float), seen[order[starts]], zz, zy, yy, blocks, free.ravel(), flat)
+    patterns = (distinct[:, None] >> np.arange(m)) % 2 == 1
+    return Patterns(sums, patterns, blocks, terms, basis.reshape(len(basis), -1))
 
 
-def _outer_sum(left: Array, right: Array) -> Array:
-    """The sum over patterns of left[a, b] right[c, d], indexed [a, c, b, d]."""
-    total = left.reshape(len(left), -1).T @ right.reshape(len(right), -1)
-    return total.reshape(*left.shape[1:], *right.shape[1:]).swapaxes(1, 2)
+def _flat(matrices: Array) -> Array:
+    return matrices.reshape(*matrices.shape[:-2], matrices.shape[-2] * matrices.shape[-1])
+
+
+def _kron_sum(left: Array, right: Array) -> Array:
+    """The sum over patterns of left[a, b] right[c, d], with rows (a, c) and columns (b, d)."""
+    (a, b), (c, d) = left.shape[-2:], right.shape[-2:]
+    total = _flat(left).mT @ _flat(right)
+    lead = total.shape[:-2]
+    return total.reshape(*lead, a, b, c, d).swapaxes(-3, -2).reshape(*lead, a * c, b * d)
+
+
+def _solve(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], float)
 
 
 class Point:
-    """Generalised least squares at one covariance, with the derivatives of REML there."""
+    """Generalised least squares at one covariance per trial, with the derivatives of REML there."""
 
     def __init__(self, data: Patterns, cov: Array) -> None:
         self.data, self.cov = data, cov
-        q, m = data.zy.shape[1:]
+        self.zz, zy, yy = data.products()
+        q, m = zy.shape[-2:]
         values, vectors = np.linalg.eigh(cov)
-        if values.min() < SINGULAR:
-            raise Singular(cov[values[:, 0].argmin()])
-        self.roots = vectors * np.sqrt(values)[:, None, :] @ vectors.mT
-        owner = np.zeros(len(data.n), dtype=int)
-        owner[data.blocks[-1]] = len(cov) - 1
+        self.roots = vectors * np.sqrt(values)[..., None, :] @ vectors.mT
+        owner = np.zeros(len(data.seen), dtype=int)
+        owner[data.blocks[-1]] = len(data.blocks) - 1
         both = data.seen[:, :, None] & data.seen[:, None, :]
-        padded = np.where(both, cov[owner], np.eye(m))
+        padded = np.where(both, cov[:, owner], np.eye(m))
         w = np.linalg.inv(padded) * both
-        self.wc = w @ self.roots[owner]
-        self.cwc = self.roots[owner] @ self.wc
+        self.wc = w @ self.roots[:, owner]
+        self.cwc = self.roots[:, owner] @ self.wc
 
-        chosen = np.ix_(data.free, data.free)
-        precision = _outer_sum(data.zz, w).reshape(q * m, q * m)[chosen]
-        self.phi = np.zeros((q * m, q * m))  # the covariance of B, flattened
-        self.phi[chosen] = np.linalg.inv(precision)
-        self.coefficients = (self.phi @ (data.zy @ w).sum(axis=0).ravel()).reshape(q, m)
-        self.zr = data.zy - data.zz @ self.coefficients
-        self.rr = data.yy - data.zy.mT @ self.coefficients - self.coefficients.T @ self.zr
-        self.criterion = float(
-            data.n @ np.linalg.slogdet(padded)[1]
+        precision = data.terms.T @ _kron_sum(self.zz, w) @ data.terms
+        self.theta = np.linalg.inv(precision)  # the covariance of the terms' coefficients
+        self.phi = data.terms @ self.theta @ data.terms.T  # and that of B, flattened
+        self.coefficients = (self.phi @ _flat((zy @ w).sum(axis=1))[..., None]).reshape(-1, q, m)
+        b = self.coefficients[:, None]
+        self.zr = zy - self.zz @ b
+        self.rr = yy - zy.mT @ b - b.mT @ self.zr
+        self.criterion = (
+            np.vecdot(data.n, np.linalg.slogdet(padded)[1])
             + np.linalg.slogdet(precision)[1]
-            + (w * self.rr).sum()
-            + (data.n @ data.seen.sum(axis=1) - data.free.sum()) * np.log(2 * np.pi)
+            + (w * self.rr).sum(axis=(1, 2, 3))
+            + (data.n @ data.seen.sum(axis=1) - data.terms.shape[1]) * np.log(2 * np.pi)
         )
 
     def _whiten(self, products: Array) -> Array:
@@ -102,124 +133,132 @@ class Point:
     def _traces(self, white: Array) -> Array:
         """The sum of tr(white F), for each direction."""
         data = self.data
-        return np.concatenate([data.basis @ white[own].sum(axis=0).ravel() for own in data.blocks])
+        return np.hstack([_flat(white[:, own].sum(axis=1)) @ data.basis.T for own in data.blocks])
 
     def _pair_traces(self, white: Array) -> Array:
         """The sum of tr(white F CWC F'), for each pair of directions."""
-        basis = self.data.basis
-        k, size = basis.shape
-        traces = np.zeros((k * len(self.cov),) * 2)
-        for start, own in zip((0, k), self.data.blocks, strict=False):
-            pairs = _outer_sum(white[own], self.cwc[own]).reshape(size, size)
-            traces[start : start + k, start : start + k] = basis @ pairs @ basis.T
+        basis, blocks = self.data.basis, self.data.blocks
+        k = len(basis)
+        traces = np.zeros((len(white), k * len(blocks), k * len(blocks)))
+        for start, own in zip((0, k), blocks, strict=False):
+            pairs = _kron_sum(white[:, own], self.cwc[:, own])
+            traces[:, start : start + k, start : start + k] = basis @ pairs @ basis.T
         return traces
-
-    def _pulls(self, zr: Array) -> Array:
-        """X'W E W r for each direction, a row each, given the products of z and r."""
-        basis, left = self.data.basis, zr @ self.wc
-        sums = (_outer_sum(left[own], self.wc[own]) for own in self.data.blocks)
-        return np.vstack([basis @ total.reshape(len(self.phi), -1).T for total in sums])
 
     def _curvature(self, rr: Array, zr: Array) -> Array:
         """r'W E P E' W r for each pair of directions, where P is REML's projection."""
-        pulls = self._pulls(zr)
-        return self._pair_traces(self._whiten(rr)) - pulls @ self.phi @ pulls.T
+        left = zr @ self.wc
+        sums = (_kron_sum(left[:, own], self.wc[:, own]) for own in self.data.blocks)
+        pulls = np.concatenate([self.data.basis @ total.mT for total in sums], axis=1)  # X'W E W r
+        return self._pair_traces(self._whiten(rr)) - pulls @ self.phi @ pulls.mT
 
     @cached_property
     def _leverage(self) -> Array:
         """What estimating the means takes out of each pattern's whitened residual products."""
-        q, m = self.coefficients.shape
-        phi = self.phi.reshape(q, m, q, m).swapaxes(1, 2).reshape(q * q, m * m)
-        return self._whiten((self.data.zz.reshape(-1, q * q) @ phi).reshape(-1, m, m))
+        q, m = self.coefficients.shape[1:]
+        phi = self.phi.reshape(-1, q, m, q, m).swapaxes(2, 3).reshape(-1, q * q, m * m)
+        return self._whiten((_flat(self.zz) @ phi).reshape(self.wc.shape))
 
     @cached_property
     def score(self) -> Array:
         """Gradient of the restricted log likelihood."""
-        expected = self.data.n[:, None, None] * self.cwc - self._leverage
+        expected = self.data.n[..., None, None] * self.cwc - self._leverage
         return self._traces(self._whiten(self.rr) - expected) / 2
 
     @cached_property
     def expected(self) -> Array:
         """Expected information, tr(P E P E') / 2."""
-        data, (q, m) = self.data, self.coefficients.shape
-        slopes = np.empty((len(self.cov), len(data.basis), q, m, q * m))  # X'W E W X
-        for visit in range(m):  # one at a time, to bound the memory
-            left = (data.zz[..., None] * self.wc[:, None, None, visit]).reshape(-1, q * q, m)
-            for group, own in enumerate(data.blocks):
-                total = _outer_sum(left[own], self.wc[own]).reshape(-1, m * m)
-                slopes[group, :, :, visit] = (data.basis @ total.T).reshape(-1, q, q * m)
-        moved = slopes.reshape(-1, q * m, q * m) @ self.phi
-        of_means = moved.reshape(len(moved), -1) @ moved.mT.reshape(len(moved), -1).T
-        within = self._pair_traces(data.n[:, None, None] * self.cwc - 2 * self._leverage)
-        return (within + of_means) / 2
+        data, m = self.data, self.cov.shape[-1]
+        batches = -(-len(data.basis) * (self.phi.size + self.wc.size) // WORKSPACE)
+        slopes = []  # X'W E W X
+        for own in data.blocks:
+            wc, zz = self.wc[:, None, own], self.zz[:, None, own]
+            for directions in np.array_split(data.basis, np.clip(batches, 1, len(data.basis))):
+                wew = wc @ directions.reshape(-1, 1, m, m) @ wc.mT
+                slopes.append(data.terms.T @ _kron_sum(zz, wew) @ data.terms)
+        moved = np.concatenate(slopes, axis=1) @ self.theta[:, None]
+        within = self._pair_traces(data.n[..., None, None] * self.cwc - 2 * self._leverage)
+        return (within + _flat(moved) @ _flat(moved.mT).mT) / 2
 
     @cached_property
     def observed(self) -> Array:
         """Observed information: minus the Hessian of the restricted log likelihood."""
         return self._curvature(self.rr, self.zr) - self.expected
 
-    def satterthwaite(self, contrast: Array) -> tuple[float, float]:
+    def satterthwaite(self, contrast: Array) -> tuple[Array, Array]:
         """Model-based variance of a contrast of B, and its df by the observed information."""
         variance, gradient, _ = self._sensitivity(contrast)
-        uncertainty = float(gradient @ np.linalg.solve(self.observed, gradient))
-        return variance, 2 * variance**2 / uncertainty
+        return variance, 2 * variance**2 / np.vecdot(gradient, _solve(self.observed, gradient))
 
-    def kenward_roger(self, contrast: Array) -> tuple[float, float]:
+    def kenward_roger(self, contrast: Array) -> tuple[Array, Array]:
         """Inflated variance of a contrast of B, and its df by the expected information."""
         variance, gradient, products = self._sensitivity(contrast)
         spread = np.linalg.inv(self.expected)
-        inflation = 2 * (spread * self._curvature(*products)).sum()
-        return variance + inflation, 2 * variance**2 / float(gradient @ spread @ gradient)
+        inflation = 2 * (spread * self._curvature(*products)).sum(axis=(1, 2))
+        uncertainty = np.einsum("ti,tij,tj->t", gradient, spread, gradient)
+        return variance + inflation, 2 * variance**2 / uncertainty
 
-    def variance(self, contrast: Array) -> float:
+    def variance(self, contrast: Array) -> Array:
         """Variance of a contrast of B, were the covariance known."""
-        return float(contrast.ravel() @ self.phi @ contrast.ravel())
+        return self.phi @ contrast.ravel() @ contrast.ravel()
 
-    def _sensitivity(self, contrast: Array) -> tuple[float, Array, tuple[Array, Array]]:
-        direction = (self.phi @ contrast.ravel()).reshape(contrast.shape)
-        zr = self.data.zz @ direction
-        rr = direction.T @ zr
+    def _sensitivity(self, contrast: Array) -> tuple[Array, Array, tuple[Array, Array]]:
+        direction = (self.phi @ contrast.ravel()).reshape(-1, 1, *contrast.shape)
+        zr = self.zz @ direction
+        rr = direction.mT @ zr
         return self.variance(contrast), self._traces(self._whiten(rr)), (rr, zr)
 
 
-def maximise(data: Patterns) -> Point:
-    """Fisher scoring from independence; then Newton's method, which converges faster close in."""
-    groups, m = len(data.blocks), data.seen.shape[1]
-    point = Point(data, np.tile(np.eye(m), (groups, 1, 1)))
-    if np.linalg.eigvalsh(point.expected)[0] < 1e-9:
-        raise ValueError(
-            "too few patients to estimate the covariance: once the means are fitted, nothing is "
-            "left to tell some variance or correlation; use fewer visits or a simpler covariance"
-        )
-    previous = np.inf
-    for _ in range(MAX_ITERATIONS):
-        step = np.linalg.solve(point.expected, point.score)
-        distance = float(step @ point.score)
-        if distance < 1 and (newton := _newton(point)) is not None:
-            # Newton's method squares the distance, until rounding error is all that is left.
-            if distance < CONVERGED or previous / 2 < distance < 1e-12:
-                return point
-            step = newton
-        previous = distance
-        change = (step.reshape(groups, -1) @ data.basis).reshape(groups, m, m)
-        # No direction may lose over nine tenths of its variance, so the matrix stays valid.
-        change *= 0.9 / max(0.9, -np.linalg.eigvalsh(change).min())
-        change = point.roots @ change @ point.roots
-        for halvings in range(30):
-            moved = Point(data, point.cov + (change + change.mT) / 2 ** (halvings + 1))
-            if distance < 1e-4 or moved.criterion < point.criterion:
-                break
-        point = moved
-    raise ValueError(
-        f"the REML fit did not converge in {MAX_ITERATIONS} iterations: the data say too little "
-        "about the covariance; use fewer visits or a simpler covariance"
+def maximise(data: Patterns, start: Array | None = None) -> tuple[Array, Array]:
+    """Each trial's covariance matrices and `Status`. The search starts from independence."""
+    trials, groups, m = len(data.sums), len(data.blocks), data.seen.shape[1]
+    cov = np.tile(np.eye(m), (trials, groups, 1, 1)) if start is None else start.copy()
+    change, status = np.zeros_like(cov), np.full(trials, Status.UNFINISHED)
+    to_beat, previous = np.full((2, trials), np.inf)
+    design = _kron_sum(data.products()[0], data.seen[..., None] * np.eye(m))
+    spreads = np.linalg.eigvalsh(data.terms.T @ design @ data.terms)
+    status[spreads[:, 0] <= 1e-13 * spreads[:, -1]] = Status.INSEPARABLE
+    for iteration in range(MAX_ITERATIONS):
+        at = np.flatnonzero(status == Status.UNFINISHED)
+        singular = np.linalg.eigvalsh(cov[at]).min(axis=(1, 2), initial=1) < SINGULAR
+        status[at[singular]] = Status.SINGULAR
+        if not len(at := at[~singular]):
+            break
+        point = Point(data.of(status == Status.UNFINISHED), cov[at])
+        blind = np.zeros(len(at), dtype=bool)
+        if not iteration:
+            blind = np.linalg.eigvalsh(point.expected)[:, 0] < 1e-9
+        step, distance, near = _step(point, blind)
+        overshot = point.criterion >= to_beat[at]
+        # Newton's method squares the distance, until rounding error is all that is left.
+        still = (distance < CONVERGED) | ((previous[at] / 2 < distance) & (distance < 1e-12))
+        status[at[near & still & ~overshot]] = Status.CONVERGED
+        status[at[blind]] = Status.UNIDENTIFIED
+
+        back, on = at[overshot], ~overshot & (status[at] == Status.UNFINISHED)
+        change[back] /= 2
+        cov[back] -= change[back]
+        change[at[on]], previous[at[on]] = step[on], distance[on]
+        to_beat[at[on]] = np.where(distance < 1e-4, np.inf, point.criterion)[on]
+        cov[at[on]] += step[on]
+    return cov, status
+
+
+def _step(point: Point, blind: Mask) -> tuple[Array, Array, Mask]:
+    """The change to make, the squared distance to go, and whether Newton's method is in use.
+
+    Fisher scoring is safe far out; Newton's method converges faster where the peak is near.
+    """
+    expected = np.where(blind[:, None, None], np.eye(point.score.shape[1]), point.expected)
+    step = _solve(expected, point.score)
+    distance = np.vecdot(step, point.score)
+    if (near := (distance < 1) & ~blind).any():
+        near[near] = np.linalg.eigvalsh(point.observed[near])[:, 0] > 0
+        step[near] = _solve(point.observed[near], point.score[near])
+    change = (step.reshape(*point.cov.shape[:2], -1) @ point.data.basis).reshape(point.cov.shape)
+    # No direction may lose over nine tenths of its variance, so the matrix stays valid.
+    change *= (
+        0.9 / np.maximum(0.9, -np.linalg.eigvalsh(change).min(axis=(1, 2)))[:, None, None, None]
     )
-
-
-def _newton(point: Point) -> Array | None:
-    """Newton's step, where the likelihood is concave."""
-    try:
-        np.linalg.cholesky(point.observed)  # fails unless the matrix is positive definite
-        return np.asarray(np.linalg.solve(point.observed, point.score), float)
-    except np.linalg.LinAlgError:
-        return None
+    change = point.roots @ change @ point.roots
+    return (change + change.mT) / 2, distance, near

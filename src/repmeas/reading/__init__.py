@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from repmeas._checks import count
+from repmeas._checks import count, warn
 from repmeas.reading import _cells
-from repmeas.reading._cells import Rows, filled, trimmed, warn
+from repmeas.reading._cells import Rows, filled, trimmed
 from repmeas.trial._labels import as_list, find, quoted
 
 MAX_BYTES = 200_000_000  # for a workbook, once unpacked

@@ -1,18 +1,16 @@
 """From a grid of cells to a frame: finding the header, the gaps and the numbers."""
 
-import inspect
 import re
-import traceback
 import unicodedata
-import warnings
 from collections.abc import Collection
-from itertools import takewhile, zip_longest
+from itertools import zip_longest
 from statistics import median_low
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from repmeas._checks import warn
 from repmeas.trial._labels import find, natural
 
 Rows = dict[int, list[Any]]  # by line of the file, counted from 1
@@ -31,13 +29,6 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = {mark: str.maketrans(f"−{mark}", "-.", f"{other} '’") for mark, other in (".,", ",.")}
-
-
-def warn(message: str) -> None:
-    """Report an assumption that the file could not confirm."""
-    callers = traceback.walk_stack(inspect.currentframe())
-    ours = takewhile(lambda call: call[0].f_globals.get("__package__") == __package__, callers)
-    warnings.warn(message, stacklevel=len(list(ours)) + 1)  # at the user's own line
 
 
 def trimmed(cell: Any) -> Any:

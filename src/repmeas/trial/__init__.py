@@ -228,6 +228,10 @@ class Trial:
     def covariance(self, missing: str = "available") -> Array:
         """Covariance of the visits, pooled within arms, in a form that `Design` accepts.
 
+        To plan from a pilot with dropout, use `fit_mixed(trial).covariance` instead. If patients
+        left because of their readings, those who stayed vary too little, and a trial planned
+        from this matrix is too small.
+
         Args:
             missing: "available" takes each pair of visits from the patients who have both;
                 "complete" uses the patients who have every visit.
@@ -259,7 +263,7 @@ class Trial:
                 "visit is fixed by the others; use fewer visits"
                 if missing == "complete" or whole.all()
                 else "pairs of visits seen in different patients disagree; try "
-                'covariance(missing="complete"), or fewer visits'
+                'fit_mixed(trial).covariance, or covariance(missing="complete")'
             )
             raise ValueError(f"the trial's covariance is not positive definite: {cause}") from None
         return cov
@@ -331,3 +335,17 @@ def with_covariates(
     names = as_list("covariates", names)  # an iterator could be read only once
     used = usable & np.isfinite(trial.covariate_matrix(names)[0]).all(axis=1)
     return used, *trial.covariate_matrix(names, among=used)
+
+
+def on_scale(trial: Trial, scale: str) -> Array:
+    """The readings as they are ("raw"), or their logarithms ("log")."""
+    if choice("scale", scale, ("raw", "log")) == "raw":
+        return trial.values
+    if (trial.values <= 0).any():
+        row, visit = np.argwhere(trial.values <= 0)[0]
+        raise ValueError(
+            f"the log scale needs readings above zero; patient "
+            f"{trial.patients.index.tolist()[row]!r} has {trial.values[row, visit]:g} at visit "
+            f"{trial.visits[visit]!r}"
+        )
+    return np.log(trial.values)

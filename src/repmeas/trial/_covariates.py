@@ -9,6 +9,10 @@ from repmeas._checks import Array, Mask, count
 from repmeas.trial._labels import as_numbers, categories, find, key, quoted, without_blanks
 
 MAX_CATEGORIES = 500
+_ELIGIBLE = (
+    "the columns that can be covariates (not the arm or a visit; to use a baseline so, build the "
+    "trial with pre=[])"
+)
 
 
 def matrix(
@@ -24,7 +28,7 @@ def matrix(
                     f"covariate {column!r} changes from row to row of patient {patient!r}; a "
                     "baseline covariate has one value per patient"
                 )
-        at = find(name, available, "the columns that can be covariates (not the arm or a visit)")
+        at = find(name, available, _ELIGIBLE)
         if at in taken:
             raise ValueError(f"covariate {name!r} is named twice")
         block, names_of_block = _coded(patients.iloc[:, at], among)
