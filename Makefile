@@ -35,6 +35,7 @@ pdf: book
 bench: $(READY)
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_simulation
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_mixed
+	cd scripts && "$(BIN)/python" -m benchmarks.bench_power
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_book
 
 lab: $(READY)

@@ -1,9 +1,11 @@
-"""Time fit_mixed beside R's nlme::gls, and see how it grows with the number of patients."""
+"""Time the mixed model, fitted and simulated, beside R's nlme::gls, and measure its memory."""
 
 import shutil
 import subprocess
 import time
+import timeit
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +50,7 @@ def measure(trial: rm.Trial) -> tuple[float, float]:
     return float(np.median(seconds)), peak / 1e6
 
 
-def beside_gls(trial: rm.Trial, seconds: float) -> str:
+def beside_gls(trial: rm.Trial, seconds: float, target: int) -> str:
     """One line on R's fit to the same readings, leaving out R's start-up."""
     if not shutil.which("Rscript"):
         return "skipped, because Rscript is not installed"
@@ -60,13 +62,34 @@ def beside_gls(trial: rm.Trial, seconds: float) -> str:
     theirs, estimate = map(float, run.stdout.split())
     gap = abs(rm.fit_mixed(trial).effect().estimate / estimate - 1)
     return (
-        f"{theirs:.1f} s, {theirs / seconds:,.0f} times as long (target: at least 300); "
+        f"{theirs:.2f} s, {theirs / seconds:,.0f} times as long (target: at least {target:,}); "
         f"the estimates differ by {gap:.0e} relative"
     )
 
 
+def simulated() -> None:
+    """Trials of 200 patients and 5 visits, with 30% lost."""
+    cov, trials = 0.5 + 0.5 * rm.autoregressive(5, rho=0.6), 2000
+    design = rm.Design(1, 4, cov, effect=0.4, retention=1 - 0.3 * np.arange(1, 5) / 4)
+    print("A simulated trial of 200 patients and 5 visits, 30% lost (CPU time)")
+    for method in ("mixed", "mixed_slope"):
+        run = partial(rm.simulate, design, 100, methods=[method], progress=False)
+        rounds = timeit.repeat(partial(run, trials), timer=time.process_time, repeat=5, number=1)
+        seconds = float(np.median(rounds)) / trials
+        print(f"  simulate, {method}: {1000 * seconds:.2f} ms")
+        print(f"    nlme::gls: {beside_gls(rm.simulate_trial(design, 100), seconds, 1000)}")
+    for many in (trials, 10 * trials):
+        tracemalloc.start()
+        run(many)
+        print(
+            f"  peak memory of {many:,} trials: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+        )
+        tracemalloc.stop()
+
+
 def main() -> None:
     """Print CPU times and memory."""
+    simulated()
     trial = make_trial(PER_ARM)
     (seconds, memory), (longer, larger) = measure(trial), measure(make_trial(10 * PER_ARM))
     print(f"Unstructured REML, {VISITS} visits, {MISSING:.0%} of readings missing (CPU time)")
@@ -75,7 +98,7 @@ def main() -> None:
         f"  fit_mixed, {20 * PER_ARM} patients: {longer:.3f} s, {larger:.1f} MB; "
         f"{longer / seconds:.1f} and {larger / memory:.1f} times as much (target: at most 10)"
     )
-    print(f"  nlme::gls, {2 * PER_ARM} patients: {beside_gls(trial, seconds)}")
+    print(f"  nlme::gls, {2 * PER_ARM} patients: {beside_gls(trial, seconds, 300)}")
 
 
 if __name__ == "__main__":

@@ -86,17 +86,34 @@ def compound_symmetry(visits: ArrayLike, rho: float, *, sd: ArrayLike = 1.0) -> 
 
 
 def block_correlations(
-    pre: int, post: int, *, rho_pre: float, rho_mix: float, rho_post: float, sd: ArrayLike = 1.0
+    pre: int,
+    post: int,
+    *,
+    rho_pre: float,
+    rho_mix: float,
+    rho_post: float,
+    sd: ArrayLike = 1.0,
+    decay: float = 0.0,
+    times: ArrayLike | None = None,
 ) -> Array:
     """One correlation among baselines, one among follow-ups, one between them (section 2.2.3).
 
+    With `decay`, correlations fall by that much per unit of `times` within each of the three
+    blocks, and the three given are the blocks' averages.
+
     >>> block_correlations(1, 2, rho_pre=0.8, rho_mix=0.6, rho_post=0.8).tolist()
     [[1.0, 0.6, 0.6], [0.6, 1.0, 0.8], [0.6, 0.8, 1.0]]
+    >>> block_correlations(1, 2, rho_pre=0.8, rho_mix=0.5, rho_post=0.7, decay=0.25)[0].tolist()
+    [1.0, 0.625, 0.375]
     """
     pre, post = count("pre", pre), count("post", post, 1)
     matrix = np.full_like(_lags(pre + post), _correlation("rho_mix", rho_mix))
     matrix[:pre, :pre] = _correlation("rho_pre", rho_pre)
     matrix[pre:, pre:] = _correlation("rho_post", rho_post)
+    lags, later = _lags(visit_times(times, pre, post)), np.arange(pre + post) >= pre
+    for follow_ups in range(3):  # in the pair
+        if (block := (lags > 0) & (1 * later[:, None] + later == follow_ups)).any():
+            matrix[block] -= number("decay", decay) * (lags[block] - lags[block].mean())
     return _with_unit_diagonal(matrix, sd)
 
 

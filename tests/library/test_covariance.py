@@ -86,3 +86,13 @@ def test_curve_fits_match_scipy(model, curve, start):
 def test_impossible_requests_say_why(build, cause):
     with pytest.raises(ValueError, match=cause):
         build()
+
+
+def test_decay_tilts_each_block_and_keeps_its_mean():
+    times = [-1, 0, 1, 3, 6]
+    blocks = {"rho_pre": 0.8, "rho_mix": 0.5, "rho_post": 0.7}
+    tilted = rm.block_correlations(2, 3, **blocks, decay=0.02, times=times)
+    level = rm.block_correlations(2, 3, **blocks)
+    assert rm.block_means(tilted, 2) == pytest.approx(rm.block_means(level, 2))
+    assert np.diff(tilted[0, 2:]) == pytest.approx([-0.04, -0.06])
+    assert tilted[2, 3] - tilted[2, 4] == pytest.approx(0.06)

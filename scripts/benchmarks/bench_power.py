@@ -1,0 +1,68 @@
+"""The mixed model's planned power beside simulation, and Kenward-Roger's two informations."""
+
+from concurrent.futures import ProcessPoolExecutor
+from copy import copy
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import repmeas as rm
+
+TRIALS, POWER = 10_000, 0.8
+SCHEDULES = (0, 4), (1, 2), (1, 4), (2, 5)
+ARMS = ((20, 20), (0.4, 0.4)), ((20, 40), (0.1, 0.4)), ((50, 50), (0.2, 0.2))  # sizes, shares lost
+
+
+def design_of(pre: int, post: int, lost: tuple[float, float]) -> rm.Design:
+    """An effect that grows steadily, and patients who leave steadily."""
+    share = np.arange(1, post + 1) / post
+    cov = rm.block_correlations(
+        pre, post, rho_pre=0.7, rho_mix=0.5, rho_post=0.7, decay=0.15 / post
+    )
+    control, treated = (1 - each * share for each in lost)
+    return rm.Design(pre, post, cov, share, retention=control, retention_treated=treated)
+
+
+def excess(seed: int, case: tuple) -> float:
+    """Planned less simulated power, in points."""
+    method, (pre, post), (n, lost) = case
+    design = design_of(pre, post, lost)
+    size = design.detectable_effect(method, n, POWER, exact=True)
+    design = replace(design, effect=size * design.difference[design.pre :])
+    results = rm.simulate(design, n, TRIALS, [method], rng=seed, progress=False)
+    return 100 * (POWER - (results.pvalue < 0.05).mean())
+
+
+def expected_over_observed(n: int, seed: int) -> tuple[float, float, float]:
+    """Ratios of the standard MMRM's SE, df and interval at the last visit, by each information."""
+    wide = rm.simulate_trial(design_of(1, 4, (0.3, 0.3)), n, rng=seed).to_wide()
+    trial = rm.Trial.from_wide(wide, arm="arm", control="control", pre=[], post=[1, 2, 3, 4])
+    model = rm.fit_mixed(trial, covariates=[0])
+    swapped = copy(model._fit)
+    swapped.expected = model._fit.observed
+    ours, theirs = model.effect(4), replace(model, _fit=swapped).effect(4)
+    width = (ours.upper - ours.lower) / (theirs.upper - theirs.lower)
+    return ours.se / theirs.se, ours.df / theirs.df, width
+
+
+def main() -> None:
+    cases = list(product(("mixed", "mixed_last", "mixed_slope"), SCHEDULES, ARMS))
+    with ProcessPoolExecutor() as pool:
+        points = np.array(list(pool.map(excess, range(len(cases)), cases)))
+    print(
+        f"Planned less simulated power over {len(cases)} designs of {TRIALS:,} trials: from "
+        f"{points.min():.1f} to {points.max():.1f} points, mean {points.mean():.1f} "
+        "(target: within 2; simulation SE 0.4)"
+    )
+    for n in (12, 20, 50):
+        ratios = pd.DataFrame(
+            [expected_over_observed(n, seed) for seed in range(500)], columns=["SE", "df", "width"]
+        )
+        print(f"Kenward-Roger, expected over observed information, {n} an arm, central 95%:")
+        print(ratios.quantile([0.025, 0.975]).round(3))
+
+
+if __name__ == "__main__":
+    main()
