@@ -39,6 +39,7 @@ parts:
       - file: book/6-perspectives/classical-analyses
       - file: book/6-perspectives/modelling
       - file: book/6-perspectives/missing-values
+      - file: book/6-perspectives/sizing-the-mixed-model
       - file: book/6-perspectives/displays
   - caption: Other sources
     chapters:

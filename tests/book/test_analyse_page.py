@@ -1,28 +1,15 @@
 """The page "Analyse your trial" runs on other files with only its first cell changed."""
 
-import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 
 import make_example
 import repmeas as rm
-from pages import BOOK
 
 VISITS = ["screening", "week 0", "week 4", "week 8", "week 12"]
-
-
-def run_page(**settings):
-    page = json.loads((BOOK / "practice" / "analyse.ipynb").read_text(encoding="utf-8"))
-    first, *rest = (
-        "".join(cell["source"]) for cell in page["cells"] if cell["cell_type"] == "code"
-    )
-    names = {}
-    exec(first, names)
-    names |= settings
-    for cell in rest:
-        exec(cell, names)
-    return names
 
 
 @pytest.fixture
@@ -30,12 +17,19 @@ def frame():
     return rm.read_table(make_example.FILE)
 
 
-def test_a_long_european_file_with_three_arms(frame, tmp_path, capsys):
+def test_a_long_european_file_with_three_arms(run_page, frame, tmp_path):
     frame.loc[::6, "group"] = "<5 mg & $"
     rows = frame.melt(["patient", "centre", "group"], VISITS, "when", "y").dropna()
     rows = rows.assign(y=rows.y / 10).sample(frac=1, random_state=0)
     rows.to_csv(tmp_path / "long.csv", sep=";", decimal=",", encoding="utf-16", index=False)
-    page = run_page(FILE=tmp_path / "long.csv", VISIT="when", VALUE="y", TREATED="active")
+    page = run_page(
+        "analyse",
+        FILE=tmp_path / "long.csv",
+        VISIT="when",
+        VALUE="y",
+        TREATED="active",
+        ANALYSIS="ancova",
+    )
     pair = frame[frame.group != "<5 mg & $"]
     trial = rm.Trial.from_wide(
         pair, arm="group", control="placebo", pre=VISITS[:2], post=VISITS[2:]
@@ -43,30 +37,67 @@ def test_a_long_european_file_with_three_arms(frame, tmp_path, capsys):
     expected = rm.analyse(trial, covariates=["centre"]).estimate / 10
     assert page["primary"].estimate == pytest.approx(expected)
     assert "Other arms were not used" in page["paragraph"]
-    assert "SYNTHETIC" not in capsys.readouterr().out
+    assert "SYNTHETIC" not in page["paragraph"]
 
 
-def test_one_follow_up_and_no_baseline(frame):
-    page = run_page(PRE=[], POST=["week 4"], TIMES=None, METHOD="post", COVARIATES=[], SUBJECT=None)
+def test_one_follow_up_and_no_baseline(run_page, frame):
+    page = run_page(
+        "analyse",
+        PRE=[],
+        POST=["week 4"],
+        TIMES=None,
+        ANALYSIS="post",
+        MAIN_EFFECTS=[],
+        SUBJECT=None,
+    )
     means = frame.groupby("group")["week 4"].mean()
     assert page["primary"].estimate == pytest.approx(means["active"] - means["placebo"])
 
 
-def test_a_workbook_in_which_nobody_has_every_visit(frame, tmp_path, capsys):
+def test_a_workbook_in_which_nobody_has_every_visit(run_page, frame, tmp_path, capsys):
     frame.loc[::2, "week 8"] = frame.loc[1::2, "week 12"] = np.nan
     frame.to_excel(tmp_path / "gaps.xlsx", index=False, startrow=2, na_rep=".")
-    page = run_page(FILE=tmp_path / "gaps.xlsx")
+    page = run_page("analyse", FILE=tmp_path / "gaps.xlsx", ANALYSIS="ancova")
     assert page["fits"]["ANCOVA"] == page["primary"]
     assert "ANCOVA, complete data was not run" in capsys.readouterr().out
 
 
-def test_unequal_dropout_on_a_trend_is_measured_and_the_mixed_model_can_be_primary(frame, tmp_path):
+def test_unequal_dropout_on_a_trend_draws_a_warning(run_page, frame, tmp_path):
     frame[VISITS] += np.array([0, 0, 0, 20, 40])
     frame.loc[frame.index[frame.group == "active"][::2], VISITS[3:]] = np.nan
     frame.to_csv(tmp_path / "drift.csv", index=False)
-    page = run_page(FILE=tmp_path / "drift.csv", METHOD="Mixed")
+    with pytest.warns(UserWarning, match="gaps alone"):
+        page = run_page("analyse", FILE=tmp_path / "drift.csv", ANALYSIS="Mixed")
     assert page["primary"] == page["fits"]["Mixed model"]
     assert "mixed model" in page["paragraph"]
     bias = page["fits"]["ANCOVA"].estimate - page["primary"].estimate
-    assert page["from_gaps"] == pytest.approx(bias, abs=page["primary"].se)
-    assert page["from_gaps"] < -3 * page["primary"].se
+    assert bias < -3 * page["primary"].se
+
+
+@pytest.mark.parametrize("analysis", ["mmrm", "ancova"])
+def test_the_last_visit_of_a_complete_trial_is_a_regression(run_page, frame, tmp_path, analysis):
+    frame = frame.dropna()
+    frame.to_csv(tmp_path / "whole.csv", index=False)
+    settings = {"COMPARISON": "last", "MAIN_EFFECTS": [], "COVARIATES": ["age"]}
+    page = run_page("analyse", FILE=tmp_path / "whole.csv", ANALYSIS=analysis, **settings)
+    frame = frame.assign(y=frame["week 12"], x=frame[VISITS[:2]].mean(axis=1))
+    fit = smf.ols("y ~ I(1 * (group == 'active')) + x + age", frame).fit()
+    expected = [fit.params.iloc[1], fit.bse.iloc[1]]
+    assert [page["primary"].estimate, page["primary"].se] == pytest.approx(expected)
+    assert "at the last visit" in page["paragraph"]
+
+
+def test_the_tipping_point_is_where_shifted_readings_end_significance(run_page):
+    page = run_page("analyse", COMPARISON="slope", MAIN_EFFECTS=[])
+    assert "per week" in page["paragraph"]
+    # Fill each gap with its conditional mean, shift the treated arm's, and adjust for baseline.
+    trial, model = page["trial"], page["model"]
+    residuals, cov = model.residuals.to_numpy().copy(), model.covariance
+    for row, treated in zip(residuals, trial.treated, strict=True):
+        gap = np.isnan(row)
+        slopes = np.linalg.solve(cov[~gap][:, ~gap], cov[~gap][:, gap])
+        row[gap] = row[~gap] @ slopes + page["tipping"] * treated
+    filled = replace(trial, values=model.fitted.to_numpy() + residuals)
+    at_tipping = page["shifted"](page["tipping"])
+    assert rm.analyse(filled, "mixed_last").estimate == pytest.approx(at_tipping.estimate, abs=0.1)
+    assert at_tipping.upper == pytest.approx(0, abs=1e-6)

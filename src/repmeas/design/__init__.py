@@ -194,7 +194,7 @@ class Design:
         the noncentral t, averaged over chance imbalance in any covariate. It takes the weights
         of slanc, optimal_cs and optimal_nonnegative as known and, with dropout, the number of
         patients analysed as its expected value. For the mixed methods it approximates the
-        Kenward-Roger test, and allows for the estimated covariance; "Planning for dropout" sets
+        Kenward-Roger test, and allows for the estimated covariance; the book sets
         it beside simulation.
 
         >>> design = Design(1, 1, [[1, 0.6], [0.6, 1]], effect=0.5)
