@@ -41,6 +41,11 @@ parts:
       - file: book/6-perspectives/missing-values
       - file: book/6-perspectives/sizing-the-mixed-model
       - file: book/6-perspectives/displays
+  - caption: The thesis on real trials
+    chapters:
+      - file: book/real-trials/correlations
+      - file: book/real-trials/analyses
+      - file: book/real-trials/planning
   - caption: Other sources
     chapters:
       - file: book/comparisons/wang-duan

@@ -199,6 +199,14 @@ def test_a_mixed_model_with_too_few_patients_warns_of_its_error_rate():
     assert rejected(design, 20, "mixed_slope", 800) == pytest.approx(size, abs=3 * 0.01)
 
 
+def test_false_claims_are_not_mistaken_for_power():
+    design = rm.Design(1, 25, rm.compound_symmetry(26, 0.6), 0.15 * np.arange(1, 26) / 25)
+    with pytest.warns(UserWarning, match="reject a true null"):
+        assert design.power("mixed_slope", 15, exact=True) > 0.7
+    size = design.sample_size("mixed_slope", power=0.7, exact=True)
+    assert size.n_control > design.sample_size("mixed_slope", power=0.7).n_control
+
+
 DRIFT, CURVE = 0.2 * np.arange(5), [0, -1, -1.4, -1.6, -1.7]
 
 

@@ -236,13 +236,14 @@ class Design:
         def surplus(n: float) -> float:
             return test.power((n, ratio * n), alpha) - power
 
-        if exact and surplus(smallest) >= 0:
-            unrounded = smallest
-        elif exact:
-            ceiling = 2 * max(unrounded, smallest)
-            while surplus(ceiling) < 0:
-                ceiling *= 2
-            unrounded = root(surplus, smallest, ceiling, 1e-10)
+        if exact:
+            low = high = 2 * max(unrounded, smallest)
+            while surplus(high) < 0:
+                low = high = 2 * high
+            # From above, because false claims can give a tiny trial's mixed model high power.
+            while low > smallest and surplus(low) >= 0:
+                low, high = max(low / 1.25, smallest), low
+            unrounded = smallest if surplus(low) >= 0 else root(surplus, low, high, 1e-10)
         n_control = _round_up(max(unrounded, smallest))
         n_treated = _round_up(ratio * n_control)
         reached = test.power((n_control, n_treated), alpha)
