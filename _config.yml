@@ -27,6 +27,7 @@ sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
     bookkeeping: book/_ext
+    layout: book/_ext
     scripted: book/_ext
   recursive_update: true
   config:

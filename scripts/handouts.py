@@ -11,7 +11,7 @@ import nbformat
 from nbclient import NotebookClient
 
 from kernels import tune_kernels
-from pages import BOOK, ROOT, notebooks
+from pages import BOOK, ROOT, notebooks, pages
 
 READ_ME = """# Student notebooks
 
@@ -55,8 +55,8 @@ def handout(path: Path) -> Any:
 def write_archive(target: Path) -> None:
     """Every handout, in the book's folders so that links between them work."""
     files = {path.relative_to(BOOK): nbformat.writes(handout(path)) for path in notebooks()}
-    for name in ("reference/notation.md", "reference/glossary.md"):
-        files[Path(name)] = (BOOK / name).read_text(encoding="utf-8")
+    for path in sorted(set(pages()) - set(notebooks())):
+        files[path.relative_to(BOOK)] = path.read_text(encoding="utf-8")
     target.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("handouts/README.md", READ_ME)

@@ -12,23 +12,33 @@ from pages import BOOK, ROOT, notebooks
 
 DATA = ROOT / "src" / "repmeas" / "companion" / "data"
 READERS = ("intro", "scorecard", "corrections")
+BASES = {
+    "From formulas": "computed",
+    "From simulation": "simulated",
+    "From reconstructed patients": "reconstructed",
+    "From a transcription": "transcribed",
+    "A sketch": "schematic",
+}
 CAPTION = re.compile(
-    r'<a id="([\w-]+)"></a>\s*\*\*((?:Table|Figure|Summary)[^*]*?)\.?\*\*.*?\*Basis: ([^.*]+)', re.S
+    r'<a id="([\w-]+)"></a>\s*\*\*((?:Table|Figure|Summary) [A-Z]?\d[^*]*?)\.?\*\*(.*?)'
+    rf"\*({'|'.join(BASES)})\.\*",
+    re.S,
 )
 
 
 def collect(folder: Path = BOOK) -> dict[str, str]:
     """The text of each ledger file, from the notebooks under `folder`."""
-    verdicts = ["item\trow\tcolumn\tprinted\tours\tverdict\tpage"]
-    exhibits = ["anchor\tlabel\tbasis\tpage"]
+    verdicts = ["item\trow\tcolumn\tprinted\tours\tverdict\ttolerance\tpage"]
+    exhibits = ["anchor\tlabel\tbasis\tpage\ttitle"]
     for path in notebooks():
         page = path.relative_to(BOOK).as_posix()
         for cell in json.loads((folder / page).read_text(encoding="utf-8"))["cells"]:
             if "solution" in cell["metadata"].get("tags", []):
                 continue
             if cell["cell_type"] == "markdown":
-                for caption in CAPTION.findall("".join(cell["source"])):
-                    exhibits.append("\t".join([*(" ".join(x.split()) for x in caption), page]))
+                for anchor, label, text, basis in CAPTION.findall("".join(cell["source"])):
+                    title = re.split(r"(?<=[a-z0-9$)])\. ", " ".join(text.split()) + " ")[0]
+                    exhibits.append("\t".join([anchor, label, BASES[basis], page, title.strip()]))
             for output in cell.get("outputs", []):
                 records = output.get("metadata", {}).get("text/html", {}).get("verdicts", [])
                 verdicts += [f"{record}\t{page}" for record in records]

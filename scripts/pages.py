@@ -6,6 +6,7 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
 BOOK = ROOT / "book"
+AUDIT = "Against the source"  # the heading of the section that starts folded
 
 
 def pages() -> list[Path]:

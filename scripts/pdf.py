@@ -40,10 +40,8 @@ def printable(path: Path, numbers: dict[str, int]) -> Any:
     article, address = parse(path).select_one("article.bd-article"), path.as_uri()
     for unwanted in article.select(".tag_hide-input details.hide, .headerlink, script, form"):
         unwanted.decompose()
-    for solution in article.select("details:not([class]), .tag_solution details"):
+    for solution in article.select("details:not([class]), details.repmeas-audit"):
         solution["open"] = ""
-    for prompt in article.select(".tag_solution summary"):
-        prompt["hidden"] = ""
     for element in article.select("[id]"):
         element["id"] = f"p{numbers[address]}-{element['id']}"
     for image in article.select("img"):

@@ -16,7 +16,7 @@ from nbclient import NotebookClient
 
 import ledger
 from kernels import tune_kernels
-from pages import ROOT, notebooks
+from pages import AUDIT, ROOT, notebooks
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 README_FIGURE = ROOT / "docs" / "lessons.png"
@@ -36,6 +36,8 @@ def cell_metadata(cell: Any) -> dict[str, Any]:
         }
     elif tags & {"hide-input", "remove-input"}:
         metadata = {"jupyter": FOLDED}
+    elif "".join(cell.source).startswith(f"## {AUDIT}"):
+        metadata = {"jp-MarkdownHeadingCollapsed": True}
     for output in cell.get("outputs", []):
         if alt := output.get("metadata", {}).get("alt"):
             metadata.setdefault("mystnb", {})["image"] = {"alt": alt}

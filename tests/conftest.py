@@ -1,4 +1,5 @@
 import gc
+import json
 import os
 
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import browser
 from kernels import tune_kernels
+from pages import BOOK
 
 tune_kernels()
 gc.set_threshold(100_000)  # as in the kernels: collecting so often only slows the imports
@@ -27,3 +29,21 @@ def chromium():
         (pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip)(browser.ABSENT)
     with browser.chromium() as instance:
         yield instance
+
+
+@pytest.fixture
+def run_page():
+    """Runs a practice page with some settings of its first cell changed, and returns its names."""
+
+    def run(name, **settings):
+        page = json.loads((BOOK / "practice" / f"{name}.ipynb").read_text(encoding="utf-8"))
+        first, *rest = ("".join(c["source"]) for c in page["cells"] if c["cell_type"] == "code")
+        names = {}
+        exec(first, names)
+        assert set(settings) <= set(names)
+        names |= settings
+        for cell in rest:
+            exec(cell, names)
+        return names
+
+    return run

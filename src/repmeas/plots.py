@@ -16,7 +16,7 @@ from repmeas.trial import Trial, require_trial
 
 # Okabe and Ito's and Tol's colours, which stay distinct under the common colour deficiencies.
 _LOOKS: dict[str, tuple[str, Any, str]] = {
-    "post": ("#E69F00", ":", "^"),
+    "post": ("#B87900", (0, (2, 1.2)), "^"),
     "change": ("#009E73", "--", "s"),
     "ancova": ("#0072B2", "-", "o"),
     "ancova_separate": ("#882255", "-.", "D"),
@@ -33,7 +33,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "mixed_last": ("#661100", (0, (7, 2, 1, 2)), "H"),
     "mixed_slope": ("#6699CC", (0, (2, 1)), "x"),
     "control": ("#555555", "--", "D"),
-    "treated": ("#D55E00", "-", "*"),
+    "treated": ("#D55E00", "-", "o"),
 }
 
 

@@ -6,19 +6,21 @@ import subprocess
 import sys
 import zipfile
 from collections import Counter
+from itertools import pairwise
 
 import nbformat
 import pytest
 
 import handouts
 import ledger
-from pages import BOOK, notebooks, pages
+from pages import AUDIT, BOOK, notebooks, pages
 from refresh import README_FIGURE, cell_metadata, opening_figure
-from repmeas.companion.sources import corrections, printed_cells
+from repmeas.companion.sources import CAUSES, corrections, printed_cells
 
 CHAPTERS = [path for path in notebooks() if path.parent.name not in ("book", "reference")]
 BASES = {"computed", "simulated", "reconstructed", "transcribed", "schematic"}
 each_notebook = pytest.mark.parametrize("path", notebooks(), ids=lambda path: path.stem)
+each_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 
 
 def cells(path):
@@ -31,6 +33,17 @@ def source(cell):
 
 def tags(cell):
     return cell.metadata.get("tags", [])
+
+
+def split(path):
+    """The lesson with its exercises, and the folded section after them."""
+    page = cells(path)
+    foot = [i for i, cell in enumerate(page) if f"## {AUDIT}" in source(cell)] or [len(page)]
+    return page[: foot[0]], page[foot[0] :]
+
+
+def outputs(cell, mime):
+    return ["".join(o.data[mime]) for o in cell.get("outputs", []) if mime in o.get("data", {})]
 
 
 def ledger_rows(name):
@@ -66,9 +79,9 @@ def test_every_output_is_one_that_nbval_sees_whole(path):
             assert not re.search(r"\.\.\.,|\d{13}| at 0x", data.get("text/plain", ""))
 
 
-@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+@each_chapter
 def test_a_page_ends_with_graded_exercises_and_their_solutions(path):
-    page = cells(path)
+    page = split(path)[0]
     starts = [i for i, cell in enumerate(page) if source(cell).startswith("**Exercise")]
     assert len(starts) >= 2
     for i in starts:
@@ -76,6 +89,45 @@ def test_a_page_ends_with_graded_exercises_and_their_solutions(path):
         assert "solution" in tags(page[i + 1])
     for i, cell in enumerate(page):
         assert ("solution" in tags(cell)) == (i > starts[0] and i not in starts)
+
+
+@each_chapter
+def test_a_solution_states_its_answer(path):
+    for text, code in pairwise(cells(path)):
+        if "solution" in tags(code) and code.cell_type == "code":
+            for output in code.outputs:
+                if "answer" in output.get("metadata", {}):
+                    number = "".join(output.data["text/plain"]).split(": ")[-1]
+                    assert number.replace("−", "-") in source(text).replace("−", "-")
+
+
+@each_chapter
+def test_the_audit_is_folded_at_the_foot(path):
+    lesson, audit = split(path)
+    assert not audit or source(audit[0]).startswith(f"## {AUDIT}\n")
+    assert all("hide-input" in tags(cell) for cell in audit if cell.cell_type == "code")
+    for cell in lesson:  # only an exhibit may carry a line of verdicts
+        assert not any(html.startswith("\n<details") for html in outputs(cell, "text/html"))
+
+
+@each_chapter
+def test_each_figure_and_table_of_a_lesson_touches_its_caption(path):
+    caption = r'(<a id="[\w-]+"></a>\s*)?\*\*(Table|Figure|Summary)'
+    for before, cell in pairwise(split(path)[0]):
+        tables = [html for html in outputs(cell, "text/html") if "repmeas-table" in html]
+        if (tables or outputs(cell, "image/png")) and "solution" not in tags(cell):
+            assert "hide-input" in tags(cell), source(cell)
+            assert re.match(caption, source(before).strip().split("\n\n")[-1]), source(cell)
+
+
+@each_chapter
+def test_a_title_is_in_words_and_a_lesson_ends_as_the_others_do(path):
+    text = "\n".join(source(cell) for cell in split(path)[0] if cell.cell_type == "markdown")
+    assert re.match(r"# [A-Za-z]", text)
+    headings = re.findall(r"^##+ (.*)", text, re.M)
+    assert not any(heading[0].isdigit() for heading in headings)
+    today = ["Since 1994"] * (path.parent.name != "practice")
+    assert headings[-2 - len(today) :] == ["In practice", *today, "Exercises"]
 
 
 def test_the_book_has_sixty_exercises_with_distinct_numbers():
@@ -102,6 +154,7 @@ def test_corrections_list_exactly_the_values_that_differ():
     for entry in corrections():
         assert entry.kind in ("conclusion", "number", "formula")
         assert BOOK / entry.page in pages()
+        assert (entry.cause in CAUSES) == bool(entry.cells), entry.id
 
 
 def test_all_89_exhibits_state_their_basis():

@@ -64,10 +64,13 @@ def test_an_unlisted_mismatch_stops_the_page():
 
 
 def test_a_listed_mismatch_is_marked_and_may_not_vanish(monkeypatch):
-    listed = Correction("id", "number", "", "", "", "", ((ITEM, *KEY),))
+    listed = Correction("id", "number", "", "", "", "", ((ITEM, *KEY),), "ours")
     monkeypatch.setattr(comparison, "corrections", lambda: (listed,))
     html, _ = check(ITEM, pd.DataFrame(0.9, [KEY[0]], [KEY[1]]))._repr_html_()
-    assert "<mark>0.900</mark>" in html and "printed 0.827" in html
+    table, detail = html.split("<details")
+    assert "<td>0.900</td>" in table and "0.827" not in table
+    assert "Agrees with the thesis in 0 of 1 value." in detail
+    assert "<td>0.827</td><td>0.900</td><td>±0.0005</td><td>differs: our imprecision" in detail
     with pytest.raises(comparison.MismatchError, match="now reproduced"):
         check(ITEM, {KEY: 0.827})
 
@@ -83,6 +86,13 @@ def test_one_changed_cell_of_a_large_table_changes_both_outputs():
     frame.iloc[150, 25] = 0.001
     assert repr(Table(frame)) != repr(before)
     assert Table(frame)._repr_html_() != before._repr_html_()
+
+
+def test_each_name_stands_over_its_own_labels():
+    frame = pd.DataFrame([[1, 2]], pd.Index([0.5], name="ρ"), pd.Index([3, 4], name="r"))
+    html = Table(frame)._repr_html_()
+    assert '<th class="corner"></th><th colspan="2">r</th>' in html
+    assert '<th class="corner">ρ</th><th>3</th><th>4</th>' in html
 
 
 def test_labels_and_cells_stay_text():

@@ -26,7 +26,8 @@ def test_a_trial_loads_and_fits_as_in_r(name):
 
 
 def test_a_trial_can_be_changed_without_spoiling_the_next():
-    real_trial("Progabide").patients["age"] = 0
+    patients = real_trial("Progabide").patients
+    patients["age"] = 0
     assert real_trial("Progabide").patients.age.min() > 0
     with pytest.raises(ValueError, match="name must be one of Beat the Blues"):
         real_trial("CPK")

@@ -127,13 +127,15 @@ def test_search_finds_slanc(visit):
     expect(results.locator('a[href*="5-optimal-summaries/slopes"]').first).to_be_visible()
 
 
-def test_solutions_unfold(visit):
-    page = visit(SAMPLE)
-    for fold, inside in (("article details:not([class])", "> p"), (".tag_solution details", "pre")):
-        solution = page.locator(fold).first
-        expect(solution.locator(inside).first).to_be_hidden()
-        solution.locator("summary").click()
-        expect(solution.locator(inside).first).to_be_visible()
+@pytest.mark.parametrize("fold", ["details:not([class])", "details.repmeas-audit"])
+def test_one_click_unfolds_a_solution_or_the_audit(visit, fold):
+    folded = visit(SAMPLE).locator(f"article {fold}").first
+    inside = [folded.locator(part).first for part in ("> p", ".cell_output")]
+    for part in inside:
+        expect(part).to_be_hidden()
+    folded.locator("> summary").click()
+    for part in inside:
+        expect(part).to_be_visible()
 
 
 def test_the_menu_works_on_a_phone(visit):

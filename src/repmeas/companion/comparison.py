@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from repmeas.companion.sources import Key, cells_of, corrections
+from repmeas.companion.sources import CAUSES, Key, cells_of, corrections
 from repmeas.companion.tables import Digits, Table, as_html, html_table, places_for, text_table
-from repmeas.companion.verdicts import agreement, plain, verdict, written_like
+from repmeas.companion.verdicts import agreement, plain, tolerance, verdict, written_like
 
 Naming = str | Callable[..., str] | Mapping[Any, str]
+_COMPARED = "reproduced", "last digit", "differs"
 
 
 class Record(NamedTuple):
@@ -43,8 +44,8 @@ def check(
 
     Args:
         item: Such as "frison-table-2.2.1" or "frison-text-2.2.2".
-        ours: A frame, shown with its departures from print marked; or values by (row, column)
-            of the printed data, shown as one line that unfolds. Where print is a rough figure,
+        ours: A frame, shown above one line that unfolds to the detail; or values by (row, column)
+            of the printed data, shown as that line alone. Where print is a rough figure,
             a bound or a simulation, wrap ours in `About`, `AtMost`, `AtLeast` or `Simulated`.
         row: Turns a frame's row label into the printed data's: a format string, a function
             or a mapping. The levels of a MultiIndex are passed as separate arguments.
@@ -58,20 +59,25 @@ def check(
     if not isinstance(ours, pd.DataFrame):
         if unknown := [key for key in ours if key not in cells]:
             raise ValueError(f"{item} prints nothing at {unknown}")
-        return Comparison([_judge(item, key, value, 3, extra=1) for key, value in ours.items()])
+        records = [_judge(item, key, value, 3, extra=1) for key, value in ours.items()]
+        return Comparison(records, values=list(ours.values()))
 
     text = Table(ours.map(plain), digits).text
-    markup, records = text.map(as_html), []
+    markup, records, values = text.map(as_html), [], []
     for i, row_label in enumerate(ours.index):
         for j, column_label in enumerate(ours.columns):
             key = _name(row, row_label), _name(column, column_label)
             if key in cells:
                 value = ours.iat[i, j]
                 records.append(_judge(item, key, value, places_for(digits, column_label)))
-                text.iat[i, j], markup.iat[i, j] = _marked(records[-1], value)
+                text.iat[i, j], markup.iat[i, j] = (
+                    _marked(records[-1], value),
+                    as_html(records[-1].ours),
+                )
+                values.append(value)
     if not records:
         raise ValueError(f"no label matches {item}, whose first cell is {next(iter(cells))}")
-    return Comparison(records, (text_table(text), html_table(markup)))
+    return Comparison(records, (text_table(text), html_table(markup)), values)
 
 
 def _name(naming: Naming, label: Any) -> str:
@@ -94,55 +100,97 @@ def _judge(item: str, key: Key, value: Any, digits: int, extra: int = 0) -> Reco
     return Record(item, *key, cell.text, shown, outcome)
 
 
-def _marked(record: Record, value: Any) -> tuple[str, str]:
-    """A cell as text and as HTML, with the printed value beside it wherever the two part."""
+def _marked(record: Record, value: Any) -> str:
+    """A cell as plain text, with the printed value beside it wherever the two part."""
     if record.verdict == "illegible":
-        note = "illegible in print"
-    elif record.printed and agreement(plain(value), record.printed) != "reproduced":
-        note = f"printed {record.printed.replace('-', '−')}"
-    else:
-        return record.ours, as_html(record.ours)
-    ours = as_html(record.ours)
-    ours = f"<mark>{ours}</mark>" if record.verdict == "differs" else ours
-    return f"{record.ours} ({note})", f"{ours}<br><small>{as_html(note)}</small>"
+        return f"{record.ours} (illegible in our scan)"
+    if record.printed and agreement(plain(value), record.printed) != "reproduced":
+        return f"{record.ours} (printed {record.printed.replace('-', '−')})"
+    return record.ours
+
+
+def cause_of(item: str, row: str, column: str) -> str:
+    """Why a printed value differs, in the words of `CAUSES`."""
+    listed = (entry for entry in corrections() if (item, row, column) in entry.cells)
+    return CAUSES.get(next(listed).cause, "")
 
 
 class Comparison:
     """The verdicts of one `check`. Its stored output is what the Scorecard is made from."""
 
-    def __init__(self, records: list[Record], table: tuple[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        records: list[Record],
+        table: tuple[str, str] | None = None,
+        values: list[Any] | None = None,
+    ) -> None:
         self.records = records
         self._table = table
+        self._tolerances = [
+            tolerance(value, record.printed) if record.verdict in _COMPARED else ""
+            for record, value in zip(records, values or [0.0] * len(records), strict=True)
+        ]
+
+    def _counts(self) -> Counter[str]:
+        """A dash is checked, but is no number."""
+        return Counter(record.verdict for record in self.records if record.printed != "-")
+
+    @property
+    def headline(self) -> str:
+        """The quiet line under an exhibit.
+
+        >>> check("frison-text-2.2.1", {("POST equals CHANGE", "rho"): 1 / 2}).headline
+        'Agrees with the thesis in its one value.'
+        """
+        n, item = self._counts(), self.records[0].item
+        source = "the thesis" if item.startswith("frison") else "the source"
+        compared, agreed = sum(n[name] for name in _COMPARED), n["reproduced"]
+        if not compared:
+            return f"Built from values in {source}, so this is no check of them."
+        if agreed == compared:
+            share = "its one value" if compared == 1 else f"all {compared} values checked"
+            return f"Agrees with {source} in {share}."
+        near = f"; {n['last digit']} off by one in the last digit" * (n["last digit"] > 0)
+        return f"Agrees with {source} in {agreed} of {compared} value{'s' * (compared > 1)}{near}."
 
     @property
     def summary(self) -> str:
         """The verdicts in one line."""
-        n = Counter(record.verdict for record in self.records)
-        compared = n["reproduced"] + n["last digit"] + n["differs"]
+        n = self._counts()
+        compared = sum(n[name] for name in _COMPARED)
         parts = {
             f"{n['reproduced']} of {compared} printed values reproduced": compared,
             f"{n['last digit']} off by one in the last digit": n["last digit"],
             f"{n['differs']} differing (see Corrections)": n["differs"],
-            f"{n['illegible']} illegible in print": n["illegible"],
+            f"{n['illegible']} illegible in our scan": n["illegible"],
             f"{n['input']} taken as input, and so not a check": n["input"],
         }
         return "; ".join(part for part, count in parts.items() if count) + "."
 
     def _listing(self) -> Table:
-        frame = pd.DataFrame(self.records).drop(columns="item")
-        frame["printed"] = frame["printed"].str.replace("-", "−")
-        return Table(frame.rename(columns={"row": "quantity", "column": "case"}), index=False)
+        rows = [
+            {
+                "quantity": f"{record.row}, {record.column}",
+                "printed": record.printed.replace("-", "−"),
+                "ours": record.ours,
+                "tolerance": allowed,
+                "verdict": record.verdict
+                + (f": {cause_of(*record[:3])}" if record.verdict == "differs" else ""),
+            }
+            for record, allowed in zip(self.records, self._tolerances, strict=True)
+        ]
+        order = "differs", "last digit", "illegible", "reproduced", "input"
+        rows.sort(key=lambda row: order.index(row["verdict"].split(":")[0]))
+        return Table(pd.DataFrame(rows), index=False)
 
     def __repr__(self) -> str:
         return f"{self._table[0] if self._table else self._listing()!s}\n{self.summary}"
 
     def _repr_html_(self) -> tuple[str, dict[str, Any]]:
-        if self._table:
-            html = f'{self._table[1]}\n<p class="repmeas-verdict">{self.summary}</p>'
-        else:
-            unfolded = " open" * any(record.verdict == "differs" for record in self.records)
-            html = (
-                f'<details class="repmeas-verdict"{unfolded}><summary>{self.summary}</summary>\n'
-                f"{self._listing()._repr_html_()}\n</details>"
-            )
-        return html, {"verdicts": ["\t".join(record) for record in self.records]}
+        html = (
+            f"{self._table[1] if self._table else ''}\n"
+            f'<details class="repmeas-verdict"><summary>{self.headline}</summary>\n'
+            f"<p>{self.summary}</p>\n{self._listing()._repr_html_()}\n</details>"
+        )
+        rows = zip(self.records, self._tolerances, strict=True)
+        return html, {"verdicts": ["\t".join([*record, allowed]) for record, allowed in rows]}

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.optimize import isotonic_regression
 
 from repmeas._checks import Array
 from repmeas.plots import method_in, style
@@ -46,6 +49,26 @@ def figure(rows: int = 1, columns: int = 1, *, height: float | None = None, **sh
     return Figure(size, layout="constrained").subplots(rows, columns, **shared)
 
 
+def shades(count: int) -> list[str]:
+    """Colours for an ordered family, from dark to light, all legible on white."""
+    return [to_hex(colour) for colour in mpl.colormaps["plasma"](np.linspace(0, 0.72, count))]
+
+
+def label_ends(ax: Axes, lines: Sequence[Line2D]) -> None:
+    """Write each line's label right of the axes, level with its end but clear of the rest."""
+    to_axes = ax.transScale + ax.transLimits
+    ax.get_ylim()  # settles any pending autoscaling
+    ends = [np.asarray(line.get_ydata(), float) for line in lines]
+    heights = np.array([to_axes.transform((1, y[np.isfinite(y)][-1]))[1] for y in ends]).clip(0, 1)
+    inches = ax.figure.bbox.height / ax.figure.dpi * ax.get_position().height
+    order = np.argsort(heights.round(6), kind="stable")
+    room = 0.19 / inches * np.arange(len(lines))
+    # The nearest heights that keep their order and their distance.
+    for at, height in zip(order, isotonic_regression(heights[order] - room).x + room, strict=True):
+        look = {"color": lines[at].get_color(), "fontsize": 10, "va": "center"}
+        ax.text(1.015, round(height, 3), str(lines[at].get_label()), transform=ax.transAxes, **look)
+
+
 def curves(
     table: pd.DataFrame,
     ylabel: str = "",
@@ -53,14 +76,15 @@ def curves(
     xlabel: str | None = None,
     ax: Axes | None = None,
     legend: bool = True,
+    direct: bool = False,
     **settings: Any,
 ) -> Axes:
     """A line for each column against the index, with the legend above the figure.
 
-    A column named for a method ("ANCOVA" or "ANCOVA, p = 3") gets that method's look; when a method
-    appears again, its markers are hollow. Numeric columns are labelled "name = value". Whole-number
-    indexes get markers. `settings` go to
-    `Axes.set`.
+    With `direct`, each line is labelled at its right-hand end instead. A column named for a method
+    ("ANCOVA" or "ANCOVA, p = 3") gets that method's look; when a method appears again, its markers
+    are hollow. Numeric columns are labelled "name = value", and run from dark to light.
+    Whole-number indexes get markers. `settings` go to `Axes.set`.
     """
     ax = ax or figure()
     counts = pd.api.types.is_integer_dtype(table.index) and len(table) <= 15
@@ -72,15 +96,20 @@ def curves(
             if repeated:
                 look |= {"markerfacecolor": "white", "markevery": 1 if counts else 0.1}
         else:
-            look = {"color": COLOURS[position], "linestyle": DASHES[position]}
-            look |= {"marker": "osD^vPX*"[position]} if counts else {}
+            look = {"color": COLOURS[position % 8], "linestyle": DASHES[position % 8]}
+            if isinstance(label, Real):
+                look["color"] = shades(len(table.columns))[position]
+            look |= {"linestyle": "-"} if direct else {}
+            look |= {"marker": "osD^vPX*"[position % 8]} if counts else {}
         drawn.append(method)
         name = f"{table.columns.name} = {label:g}" if isinstance(label, Real) else str(label)
         ax.plot(table.index, values, label=name, **look)
     if counts:
         ax.set_xticks(table.index)
     ax.set(xlabel=table.index.name if xlabel is None else xlabel, ylabel=ylabel, **settings)
-    if legend and len(table.columns) > 1:
+    if direct:
+        label_ends(ax, ax.lines[-len(table.columns) :])
+    elif legend and len(table.columns) > 1:
         handles = ax.lines[-len(table.columns) :]
         fit = max(1, 72 // (8 + max(len(str(line.get_label())) for line in handles)))
         lines = -(-len(table.columns) // fit)

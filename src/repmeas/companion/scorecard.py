@@ -24,11 +24,15 @@ def source_of(name: str) -> str:
 
 
 def verdicts() -> pd.DataFrame:
-    """Every printed number, with our value, its verdict and the page that compares it."""
+    """Every printed number, with our value, its verdict and the page that compares it.
+
+    A dash in a printed table is checked on its page, but is not a number.
+    """
     rows = [
         (item, *key, *cell)
         for item, cells in printed_cells().items()
         for key, cell in cells.items()
+        if cell.text != "-"
     ]
     frame = pd.DataFrame(rows, columns=["item", "row", "column", "printed", "is_input"])
     keys = ["item", "row", "column"]

@@ -15,6 +15,12 @@ import pandas as pd
 DATA = Path(__file__).parent / "data"
 Key = tuple[str, str]  # row, column
 
+CAUSES = {
+    "source": "the source's error",  # or the scan's
+    "ours": "our imprecision",  # we had only rounded inputs, or a reconstruction
+    "incomparable": "not comparable",  # another scale or convention
+}
+
 
 class Cell(NamedTuple):
     """A number as printed. An input is a data summary or calibration target, not a result."""
@@ -35,6 +41,7 @@ class Correction:
         text: The right version and the cause, in Markdown.
         page: The page that shows it, relative to the book's folder.
         cells: Item, row and column of each printed value that differs.
+        cause: Why they differ, as a key of `CAUSES`.
     """
 
     id: str
@@ -44,6 +51,7 @@ class Correction:
     text: str
     page: str
     cells: tuple[tuple[str, str, str], ...]
+    cause: str = ""
 
 
 @cache

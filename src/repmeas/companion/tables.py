@@ -1,10 +1,10 @@
 """Tables shown whole, as text and as HTML, so that nbval sees every cell."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from decimal import Context, Decimal
 from html import escape
-from itertools import product
+from itertools import groupby, product
 from numbers import Integral, Real
 from typing import Any
 
@@ -37,21 +37,53 @@ def _label(label: Any) -> Any:
     return f"{round(label, 10) + 0:g}" if isinstance(label, float) else label
 
 
-def _escaped(index: pd.Index) -> pd.Index:
-    names = [name if name is None else as_html(name) for name in index.names]
-    levels = [[as_html(_label(x)) for x in index.get_level_values(i)] for i in range(index.nlevels)]
-    if index.nlevels == 1:
-        return pd.Index(levels[0], name=names[0])
-    return pd.MultiIndex.from_arrays(levels, names=names)
+def _levels(index: pd.Index) -> list[list[str]]:
+    return [[as_html(_label(x)) for x in index.get_level_values(i)] for i in range(index.nlevels)]
+
+
+def _runs(levels: list[list[str]], depth: int) -> Iterator[tuple[str, int]]:
+    """Each label of one level, and how many rows or columns it spans."""
+    keys = list(zip(*levels[: depth + 1], strict=True))
+    if depth == len(levels) - 1:
+        return ((key[-1], 1) for key in keys)
+    return ((key[-1], len(list(run))) for key, run in groupby(keys))
+
+
+def _header(columns: pd.Index, corner: list[str]) -> list[str]:
+    """The columns' name goes above the columns, and the rows' name above the rows."""
+    levels, lines = _levels(columns), []
+    if columns.nlevels == 1 and columns.name:
+        levels.insert(0, [as_html(columns.name)] * len(columns))
+    elif columns.nlevels > 1:
+        for depth, name in enumerate(columns.names):
+            if name and pd.api.types.is_numeric_dtype(columns.get_level_values(depth)):
+                levels[depth] = [f"{as_html(name)} = {label}" for label in levels[depth]]
+    for depth in range(len(levels)):
+        last = depth == len(levels) - 1
+        cells = [f'<th class="corner">{name * last}</th>' for name in corner]
+        for label, span in _runs(levels, depth):
+            cells.append(f"<th>{label}</th>" if last else f'<th colspan="{span}">{label}</th>')
+        lines.append("".join(cells))
+    return lines
 
 
 def html_table(markup: pd.DataFrame, index: bool = True) -> str:
     """A frame whose cells are already HTML; its labels are escaped here."""
-    markup = markup.set_axis(_escaped(markup.index)).set_axis(_escaped(markup.columns), axis=1)
-    with pd.option_context("display.max_colwidth", None):
-        table = markup.to_html(escape=False, border=0, index=index)
-    wordy = any(len(cell.split("<br>")[0]) > 24 for cell in markup.to_numpy().ravel())
+    levels = _levels(markup.index) if index else []
+    rows = ["".join(f"<td>{cell}</td>" for cell in row) for row in markup.to_numpy()]
+    for depth in reversed(range(len(levels))):
+        at = 0
+        for label, span in _runs(levels, depth):
+            opening = f'<th rowspan="{span}">' if span > 1 else "<th>"
+            rows[at], at = f"{opening}{label}</th>{rows[at]}", at + span
+    corner = [as_html(name or "") for name in markup.index.names[: len(levels)]]
+    head, body = (
+        "\n".join(f"<tr>{row}</tr>" for row in part)
+        for part in (_header(markup.columns, corner), rows)
+    )
+    wordy = any(len(cell) > 24 for cell in markup.to_numpy().ravel())
     classes = "repmeas-table" + " wordy" * wordy + " tex2jax_ignore mathjax_ignore"
+    table = f'<table class="dataframe">\n<thead>{head}</thead>\n<tbody>{body}</tbody>\n</table>'
     return f'<div class="{classes}">\n{table}\n</div>'
 
 

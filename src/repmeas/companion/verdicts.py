@@ -76,6 +76,21 @@ def agreement(ours: Any, text: str) -> str:
     return "reproduced" if same else "differs"
 
 
+def tolerance(ours: Any, text: str) -> str:
+    """How far from print our value may lie and still count as reproduced.
+
+    >>> tolerance(0.4, "0.44"), tolerance(About(63, to=10), "60"), tolerance(AtMost(3), "5")
+    ('±0.005', '±5', 'at most')
+    """
+    if isinstance(ours, AtMost | AtLeast):
+        return "at most" if isinstance(ours, AtMost) else "at least"
+    if isinstance(plain(ours), str) or (places := _places(text)) is None:
+        return "exact"
+    unit = ours.to if isinstance(ours, About) else 10.0**-places
+    noise = SIMULATION_ERRORS * ours.se if isinstance(ours, Simulated) else 0
+    return f"±{unit / 2 + noise:.2g}"
+
+
 def verdict(ours: Any, cell: Cell) -> str:
     """One of `VERDICTS`."""
     if cell.is_input:
