@@ -46,7 +46,7 @@ def analyse(
 
     slanc, optimal_cs and optimal_nonnegative take their weights from the trial's own covariance
     and then treat them as known, so in small trials they reject a true null too often: slanc and
-    optimal_cs slightly, optimal_nonnegative markedly. Section 5.4 of the book measures it. optimal
+    optimal_cs slightly, optimal_nonnegative markedly. Chapter 5 of the book measures it. optimal
     is exact when every patient used has every visit, and is markedly liberal otherwise.
 
     With gaps, missing="available" averages different visits for different patients. If the outcome

@@ -4,7 +4,8 @@ import csv
 
 import pandas as pd
 
-from repmeas.companion.sources import DATA, printed_cells
+from repmeas.companion.comparison import cause_of
+from repmeas.companion.sources import CAUSES, DATA, printed_cells
 from repmeas.companion.verdicts import VERDICTS
 
 
@@ -24,7 +25,7 @@ def source_of(name: str) -> str:
 
 
 def verdicts() -> pd.DataFrame:
-    """Every printed number, with our value, its verdict and the page that compares it.
+    """Every printed number, with our value, its verdict, any cause and the page that compares it.
 
     A dash in a printed table is checked on its page, but is not a number.
     """
@@ -42,9 +43,27 @@ def verdicts() -> pd.DataFrame:
     if frame.verdict.isna().any():
         first = frame.loc[frame.verdict.isna(), keys].iloc[0].tolist()
         raise ValueError(f"no page compares the printed number at {first}")
-    return frame.assign(verdict=pd.Categorical(frame.verdict, VERDICTS))
+    differing = frame.loc[frame.verdict == "differs", keys]
+    causes = pd.Series([cause_of(*key) for key in differing.to_numpy()], differing.index)
+    return frame.assign(verdict=pd.Categorical(frame.verdict, VERDICTS), cause=causes)
+
+
+def headline() -> str:
+    """The totals in words, for the front page and the README."""
+    numbers = verdicts()
+    count, cause = numbers.verdict.value_counts(), numbers.cause.value_counts()
+    source, ours, incomparable = (cause.get(words, 0) for words in CAUSES.values())
+    return (
+        f"The sources print {count.sum():,} numbers. Of the "
+        f"{count[['reproduced', 'last digit', 'differs']].sum():,} that can be read and "
+        f"recomputed, {count['reproduced']:,} are reproduced, {count['last digit']} are one unit "
+        f"off in the last digit, and {count['differs']} differ: {source} through an error in the "
+        f"source or its scan, {ours} through our own imprecision, and {incomparable} because "
+        "they are not comparable. These are counts and not independent tests, since many numbers "
+        "follow from a few."
+    )
 
 
 def exhibits() -> pd.DataFrame:
-    """Every numbered table and figure, with its anchor, label, basis and page."""
+    """Every numbered table and figure, with its anchor, label, basis, page and title."""
     return _read("exhibits.tsv")
