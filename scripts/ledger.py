@@ -20,7 +20,7 @@ BASES = {
     "A sketch": "schematic",
 }
 CAPTION = re.compile(
-    r'<a id="([\w-]+)"></a>\s*\*\*((?:Table|Figure|Summary) [A-Z]?\d[^*]*?)\.?\*\*(.*?)'
+    r'<a id="([\w-]+)"></a>\s*\*\*((?:Table|Figure|Summary)[^*]*?)\.?\*\*(.*?)'
     rf"\*({'|'.join(BASES)})\.\*",
     re.S,
 )

@@ -147,11 +147,16 @@ class Comparison:
         compared, agreed = sum(n[name] for name in _COMPARED), n["reproduced"]
         if not compared:
             return f"Built from values in {source}, so this is no check of them."
+        share = f"{agreed} of {compared} value{'s' * (compared > 1)}"
         if agreed == compared:
             share = "its one value" if compared == 1 else f"all {compared} values checked"
-            return f"Agrees with {source} in {share}."
-        near = f"; {n['last digit']} off by one in the last digit" * (n["last digit"] > 0)
-        return f"Agrees with {source} in {agreed} of {compared} value{'s' * (compared > 1)}{near}."
+        others = {
+            "off by one in the last digit": n["last digit"],
+            "further off": n["differs"] * (n["last digit"] > 0),
+            "more taken as input": n["input"],
+        }
+        rest = "".join(f"; {count} {words}" for words, count in others.items() if count)
+        return f"Agrees with {source} in {share}{rest}."
 
     @property
     def summary(self) -> str:
