@@ -36,6 +36,7 @@ bench: $(READY)
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_simulation
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_mixed
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_power
+	cd scripts && "$(BIN)/python" -m benchmarks.bench_reading
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_book
 
 lab: $(READY)

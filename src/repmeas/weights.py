@@ -284,7 +284,8 @@ _NEEDS: dict[str | None, tuple[Callable[[int, Array], bool], str]] = {
     None: (lambda pre, times: True, ""),
     "baseline": (
         lambda pre, times: pre > 0,
-        "{} needs a baseline visit, but pre is 0; use post instead",
+        "{} needs a baseline visit, but pre is 0. If the baseline has a column of its own, use "
+        "post with that column in covariates=; if there is none, use post instead",
     ),
     "two follow-ups": (lambda pre, times: len(times) - pre > 1, _TWO),
     "two times": (lambda pre, times: len(times) > 1, _TWO),

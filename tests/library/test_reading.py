@@ -1,6 +1,5 @@
 """read_table gives the clean file's frame however it was saved, or says why it cannot."""
 
-import struct
 import sys
 import zipfile
 
@@ -8,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlsxwriter
 from pandas.testing import assert_frame_equal
 
 import make_example
@@ -259,78 +259,62 @@ def test_a_formula_without_a_result_is_not_a_missing_value(workbook):
         rm.read_table(workbook(Data=[*ROWS, [5, "None", 1, "=C6+1"]]))
 
 
+def test_a_formula_saved_with_a_placeholder_of_zero_is_refused(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "trial.xlsx") as book:
+        sheet = book.add_worksheet()
+        for line, row in enumerate([*ROWS, [5, "None", 1, "=C6+1"]]):
+            sheet.write_row(line, 0, row)
+    with pytest.raises(ValueError, match="cell D6 has a formula but no result"):
+        rm.read_table(path)
+
+
+def test_hidden_sheets_and_escaped_line_breaks_read_as_shown(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "trial.xlsx") as book:
+        shown, hidden = book.add_worksheet("Data"), book.add_worksheet("Old")
+        hidden.hide()
+        for line, row in enumerate([["id", "arm", "week\r\n0", "w4"], *ROWS[1:]]):
+            shown.write_row(line, 0, row)
+            hidden.write_row(line, 0, row[:2])
+    assert_frame_equal(rm.read_table(path), CLEAN.rename(columns={"w0": "week 0"}))
+    assert rm.read_table(path, sheet="Old").shape == (4, 2)
+
+
+@pytest.mark.parametrize("note", ["a, b, c, d\ne, f, g, h, i", 'said "no",\n\nthen, left'])
+def test_a_quoted_note_may_span_lines(read, note):
+    frame = read(CLEAN.assign(note=["", note, "", ""]).to_csv(index=False))
+    assert_frame_equal(frame.drop(columns="note"), CLEAN)
+    assert frame.note[1] == " ".join(note.split())
+
+
+def test_a_header_with_an_unnamed_last_column_is_no_title(read):
+    frame = read(CLEAN.fillna(1).assign(**{"": "seen"}).to_csv(index=False))
+    assert list(frame) == [*CLEAN, "column 5"]
+    assert len(frame) == 4
+
+
+def test_lists_of_choices_are_not_decimals(read):
+    drugs = ["1,2", "3", "2,3", "1"]
+    assert read(CLEAN.assign(drugs=drugs).to_csv(index=False)).drugs.tolist() == drugs
+
+
+def test_missing_codes_by_column(read):
+    frame = read("id,w0,w4\n99,1,99\n100,99,2\n", missing={"w4": [99]})
+    np.testing.assert_equal(frame.to_numpy(), [[99, 1, np.nan], [100, 99, 2]])
+
+
+def test_further_header_lines_are_named_and_can_be_skipped(read):
+    names, rows = CSV.split("\n", 1)
+    survey = f"{names}\nPatient,Group,Before,After\nQ1,Q2,Q3,Q4\n{rows}"
+    with pytest.raises(ValueError, match=r"lines 2 and 3 look like further header.*skip=\[2, 3\]"):
+        read(survey)
+    assert_frame_equal(read(survey, skip=[2, 3]), CLEAN)
+
+
 def test_without_openpyxl(workbook, monkeypatch):
     path = workbook(Data=ROWS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ImportError, match="pip install openpyxl"):
         rm.read_table(path)
-
-
-@pytest.mark.parametrize("version", [114, 118])
-def test_stata(tmp_path, version):
-    path = tmp_path / "trial.dta"
-    saved = CLEAN.astype({"id": "int8", "w4": "float32", "arm": "category"})
-    saved.to_stata(path, write_index=False, version=version)
-    assert_frame_equal(rm.read_table(path), CLEAN)
-
-
-def transport(frame):
-    """A SAS transport file, version 5: 80-byte cards, and numbers in IBM's base-16 format."""
-
-    def cards(data):
-        return data + b" " * (-len(data) % 80)
-
-    def heading(kind, digits="0" * 30):
-        return cards(f"HEADER RECORD*******{kind:8}HEADER RECORD!!!!!!!{digits}".encode())
-
-    def field(cell):
-        if isinstance(cell, str):
-            return cell.encode().ljust(16)
-        if np.isnan(cell) or cell == 0:
-            return (b"." if cell else b"\0") + bytes(7)
-        power = int(np.floor(np.log2(abs(cell)) / 4)) + 1
-        fraction = int(abs(cell) * 16.0 ** (14 - power))
-        return bytes([128 * (cell < 0) + 64 + power]) + fraction.to_bytes(7, "big")
-
-    rows, date = frame.astype(object).to_numpy().tolist(), "01JAN24:00:00:00"
-    names, position = b"", 0
-    for number, (name, cell) in enumerate(zip(frame, rows[0], strict=True), 1):
-        kind, size = (2, 16) if isinstance(cell, str) else (1, 8)
-        described = struct.pack(">hhhh", kind, 0, size, number) + name.encode().ljust(56)
-        names += described + struct.pack(">8x8s4xl52x", b" " * 8, position)
-        position += size
-    return b"".join(
-        [
-            heading("LIBRARY"),
-            cards(f"{'SAS     SAS     SASLIB  9.4':64}{date}{date}".encode()),
-            heading("MEMBER", "000000000000000001600000000140"),
-            heading("DSCRPTR"),
-            cards(f"{'SAS     TRIAL   SASDATA 9.4':64}{date}{date}".encode()),
-            heading("NAMESTR", f"{frame.shape[1]:010}" + "0" * 20),
-            cards(names),
-            heading("OBS"),
-            cards(b"".join(field(cell) for row in rows for cell in row)),
-        ]
-    )
-
-
-@pytest.mark.parametrize("rows", [3, 4])
-def test_sas_transport_keeps_zeros_and_the_last_patient(read, rows):
-    assert_frame_equal(read(transport(CLEAN[:rows]), "trial.xpt"), CLEAN[:rows], check_exact=True)
-
-
-@pytest.mark.parametrize("name", ["trial.dta", "trial.xpt", "trial.sas7bdat"])
-def test_a_damaged_stata_or_sas_file(read, name):
-    with pytest.raises(ValueError, match=f"{name}: pandas does not accept it"):
-        read(transport(CLEAN)[:-7], name)
-
-
-def test_sas_columns_that_lost_their_names_are_refused(read, monkeypatch):
-    monkeypatch.setattr(
-        pd, "read_sas", lambda *_, **__: CLEAN.set_axis(["id", "arm", "", ""], axis=1)
-    )
-    with pytest.raises(ValueError, match="loses some of its column names"):
-        read(b"", "trial.sas7bdat")
 
 
 def test_the_shipped_example_is_what_its_script_makes():

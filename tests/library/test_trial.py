@@ -185,7 +185,7 @@ def test_a_faulty_cell_is_named(frame, build, column, value, message):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        ("Visit 1", r"row 37 \(patient 'P8'\) repeats row 7: a visit is entered twice"),
+        ("Visit 1", r"row 37 \(patient 'P8'\) repeats row 7: visit .* is entered twice"),
         ("visit 2", "'visit' holds both 'Visit 2'"),
         (None, "row 37 .* has a reading but no visit"),
     ],

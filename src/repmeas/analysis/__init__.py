@@ -14,7 +14,7 @@ from repmeas.analysis._least_squares import Fit
 from repmeas.analysis._summaries import NO_SANDWICH, Recipe
 from repmeas.estimate import Estimate
 from repmeas.mixed import fit_mixed
-from repmeas.trial import Trial, on_scale, require_trial, with_covariates
+from repmeas.trial import Trial, on_scale, require_trial, warn_if_untimed, with_covariates
 from repmeas.trial._labels import as_list
 from repmeas.weights import OPTIMA, Definition, Schedule
 
@@ -95,6 +95,8 @@ def analyse(
             raise ValueError(NO_SANDWICH.format(recipe.name))
         return _by_mixed_model(trial, recipe, covariates, main_effects, scale)
 
+    if recipe.method.timed:
+        warn_if_untimed(trial, recipe.name)
     values = on_scale(trial, scale)
     covariates = as_list("covariates", covariates) + as_list("main_effects", main_effects)
     columns = recipe.summarise(values, trial.treated)

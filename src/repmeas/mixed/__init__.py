@@ -11,7 +11,7 @@ from repmeas import _checks as checks
 from repmeas._checks import Array
 from repmeas.estimate import Estimate
 from repmeas.mixed import _means, _reml
-from repmeas.trial import Trial, on_scale, require_trial, with_covariates
+from repmeas.trial import Trial, on_scale, require_trial, warn_if_untimed, with_covariates
 from repmeas.trial._labels import as_list, find
 from repmeas.weights import Schedule, require_visits
 
@@ -217,6 +217,7 @@ def fit_mixed(
             raise ValueError(f"{name} must be True or False; got {flag!r}")
     if linear:
         require_visits("mixed_slope", trial.pre, trial.times)
+        warn_if_untimed(trial, "mixed_slope")
         if trial.pre and not common_baseline:
             raise ValueError("linear=True starts the arms level, so it needs common_baseline=True")
     unstructured, m = covariance == "unstructured", len(trial.visits)

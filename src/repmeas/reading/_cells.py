@@ -1,22 +1,23 @@
-"""From a grid of cells to a frame: finding the header, the gaps and the numbers."""
+"""From a grid of cells to a frame: tidying each cell, and finding the header."""
 
 import re
 import unicodedata
 from collections.abc import Collection
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from statistics import median_low
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from repmeas._checks import warn
-from repmeas.trial._labels import find, natural
+from repmeas._checks import count, warn
 
 Rows = dict[int, list[Any]]  # by line of the file, counted from 1
 
 # Not "None" or "Na": one is the name of many a control arm, and the other is sodium.
 MISSING = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>")
+MAX_BYTES = 200_000_000  # for a workbook, once unpacked
+MAX_CELLS = 10_000_000
 SAMPLE = 200  # rows that decide the layout
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
@@ -28,31 +29,55 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN = {mark: str.maketrans(f"−{mark}", "-.", f"{other} '’") for mark, other in (".,", ",.")}
+PLAIN = {
+    mark: str.maketrans(
+        f"−－＋{mark}{chr(ord(mark) + 0xFEE0)}", "--+..", f"{other}{chr(ord(other) + 0xFEE0)} '’"
+    )
+    for mark, other in (".,", ",.")
+}
+_SHAPES = str.maketrans("0123456789", "\x01" + "1" * 9)
 
 
 def trimmed(cell: Any) -> Any:
     """A cell without stray spaces or invisible marks; an empty one is ""."""
     if not isinstance(cell, str):
         return "" if cell is None else cell
-    if not (cell.isascii() and cell.isprintable()):
+    if not cell.isascii() or "\x1a" in cell:
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
     return " ".join(cell.split())
 
 
-def _as_text(cell: Any) -> str:
+def trimmed_row(row: list[str]) -> list[str]:
+    """Every cell trimmed, in one pass."""
+    tidy = trimmed(joined := "\0".join(row)).replace(" \0", "\0").replace("\0 ", "\0")
+    return row if tidy == joined else tidy.split("\0")
+
+
+def shapes(cells: Any) -> Any:
+    """Text with every digit made 1, unless it is a leading zero. A stored number becomes 1.0."""
+    text = "\n" + "\n".join(cell if isinstance(cell, str) else "\2" for cell in cells)
+    text = (text if text.isascii() else text.translate(_FULL_WIDTH)).translate(_SHAPES)
+    found = np.array(
+        re.sub("([\n+−-])\1", r"\g<1>0", text).replace("\1", "1").split("\n")[1:], object
+    )
+    other = np.flatnonzero(found == "\2")
+    found[other] = [1.0 if is_number(cell) else "?" for cell in cells[other]]
+    return found[: len(cells)]
+
+
+def as_text(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
-def _number(cell: Any, mark: str) -> float | None:
+def number(cell: Any, mark: str) -> float | None:
     if isinstance(cell, str):
         cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
-        return float(cell.translate(_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else None
+        return float(cell.translate(PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else None
     return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else None
 
 
-def _is_number(cell: Any) -> bool:
-    return _number(cell, ".") is not None or _number(cell, ",") is not None
+def is_number(cell: Any) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
 
 
 def filled(row: list[Any]) -> int:
@@ -64,29 +89,41 @@ def _header(rows: Rows, gaps: Collection[Any]) -> int:
     """The first line as full as a typical one, unless it looks like data or the next like names."""
     lines = list(rows)[:SAMPLE]
     typical = median_low([filled(rows[line]) for line in lines if filled(rows[line]) > 1] or [1])
+
+    def columns(start: int) -> list[tuple[Any, ...]]:
+        below = (rows[line] for line in lines[start + 1 :] if rows[line] != rows[lines[0]])
+        return list(zip_longest(rows[lines[start]], *below, fillvalue=""))
+
     # R and pandas leave the column of row names without a name.
     while filled(row := rows[lines[0]]) + (row[0] == "" and filled(row) > 1) < typical:
-        skipped = lines.pop(0)
-        if filled(row) == len(row) == typical - 1 > 1 and _is_number(rows[lines[0]][0]):
+        if filled(row) == len(row) == typical - 1 > 1 and is_number(rows[lines[1]][0]):
             raise ValueError(
-                f"line {lines[0]} has {typical} cells for {len(row)} column names on line "
-                f"{skipped}; name every column (from R, write with row.names = FALSE), put quotes "
-                f"round any cell that holds the separator, or give header={lines[0]}"
+                f"line {lines[1]} has {typical} cells for {len(row)} column names on line "
+                f"{lines[0]}; name every column (from R, write with row.names = FALSE), put quotes "
+                f"round any cell that holds the separator, or give header={lines[1]}"
             )
-    while True:
-        first, *below = (rows[line] for line in lines)
-        below = [row for row in below if row != first]
-        columns = list(zip_longest(first, *below, fillvalue=""))
-        if len(below) < 2 or not _names_over_numbers([cells[1:] for cells in columns], gaps):
+        most = 2 * filled(row) > typical <= len(row) and any(map(is_number, rows[lines[1]]))
+        if filled(row) > 1 and (
+            _like_data(columns(1), gaps) or (most and _names_over_numbers(columns(0), gaps))
+        ):
+            break  # a header that leaves some columns without a name
+        lines.pop(0)
+    while len(lines) > 2 and rows[lines[1]] != rows[lines[0]]:
+        wordy = len(list(takewhile(lambda at: not any(map(is_number, rows[at])), lines[1:4])))
+        extra = [k for k in range(1, max(wordy, 1) + 1) if _names_over_numbers(columns(k), gaps)]
+        if not extra:
             break
-        if filled(below[0]) <= filled(first):
+        if filled(rows[lines[1]]) <= filled(rows[lines[0]]):
+            further = lines[1 : extra[0] + 1]
+            doubt = f"lines {lines[0]} and {lines[1]} both look like column names"
+            if len(further) > 1:
+                doubt = f"lines {' and '.join(map(str, further))} look like further header lines"
             raise ValueError(
-                f"lines {lines[0]} and {lines[1]} both look like column names; give header="
-                f"{lines[1]} if the first is a title, or delete the second if it holds units"
+                f"{doubt}; give skip={further} to keep line {lines[0]}'s names, or "
+                f"header={further[-1]} if that line is a title"
             )
         lines.pop(0)
-    words = [cells for cells in columns if cells[0] not in gaps and not _is_number(cells[0])]
-    if any(map(_is_number, first)) and (not words or any(top in rest for top, *rest in words)):
+    if _like_data(columns(0), gaps):
         raise ValueError(
             f"no line of column names was found: line {lines[0]} looks like data; name every "
             "column, or give the line that holds the names in header="
@@ -94,13 +131,22 @@ def _header(rows: Rows, gaps: Collection[Any]) -> int:
     return lines[0]
 
 
+def _like_data(columns: list[tuple[Any, ...]], gaps: Collection[Any]) -> bool:
+    """Whether the top row has numbers, and no word unlike those beneath it."""
+    words = [
+        shapes(np.array(c, object)) for c in columns if c[0] not in gaps and not is_number(c[0])
+    ]
+    recurs = not words or any(top in rest for top, *rest in words)
+    return recurs and any(is_number(cells[0]) for cells in columns)
+
+
 def _names_over_numbers(columns: list[tuple[Any, ...]], gaps: Collection[Any]) -> bool:
     tops = []
     for top, *rest in columns:
         given = [cell for cell in rest if cell not in gaps]
-        if top not in gaps and given and all(map(_is_number, given)):
+        if top not in gaps and given and all(map(is_number, given)):
             tops.append(top)
-    return bool(tops) and not any(_is_number(top) or str(top)[0] in "<>" for top in tops)
+    return bool(tops) and not any(is_number(top) or str(top)[0] in "<>" for top in tops)
 
 
 def table(rows: Rows, header: int | None, gaps: Collection[Any], ragged: bool) -> pd.DataFrame:
@@ -118,11 +164,12 @@ def table(rows: Rows, header: int | None, gaps: Collection[Any], ragged: bool) -
         raise ValueError(f"it has no rows of data under the column names on line {header}")
     if not ragged:
         _check_lengths(body, names)
-    columns = zip_longest(names, *body.values(), fillvalue="")
-    frame = pd.DataFrame(dict(enumerate(columns)), [header, *body], dtype=object)
-    frame = frame.loc[:, (frame != "").any()]
-    labels = [_as_text(name) or f"column {at + 1}" for at, name in frame.iloc[0].items()]
-    return frame.iloc[1:].set_axis(labels, axis=1)
+    width = max(map(len, [names, *body.values()]))
+    count("its number of cells", len(body) * width, 0, 2 * MAX_CELLS)
+    cells = np.array([row + [""] * (width - len(row)) for row in (names, *body.values())], object)
+    kept = [at for at in range(width) if cells[0, at] != "" or (cells[:, at] != "").any()]
+    labels = [as_text(cells[0, at]) or f"column {at + 1}" for at in kept]
+    return pd.DataFrame(cells[1:, kept], list(body), labels, dtype=object)
 
 
 def _drop_notes(body: Rows, width: int) -> None:
@@ -130,7 +177,7 @@ def _drop_notes(body: Rows, width: int) -> None:
     notes = []
     for line, row in reversed(body.items()):
         text = "".join(map(str, row))
-        if width < 2 or filled(row) > 1 or _is_number(text):
+        if width < 2 or filled(row) > 1 or is_number(text):
             break
         if re.fullmatch(r"\w\S*", text) and line - 1 in body:  # perhaps a patient with no data
             break
@@ -155,85 +202,3 @@ def _check_lengths(body: Rows, names: list[Any]) -> None:
             f"line {short[0]} has fewer cells than there are column names ({len(short)} such "
             "lines); the last columns were taken as missing"
         )
-
-
-def typed(
-    cells: pd.DataFrame,
-    sep: str | None,
-    decimal: str | None,
-    gaps: Collection[Any],
-    categorical: list[Any],
-) -> pd.DataFrame:
-    """The frame with NaN for gaps and numbers for numbers."""
-    labelled = {find(name, cells.columns.tolist(), "the columns") for name in categorical}
-    codes = {number for gap in gaps if (number := _number(gap, ".")) is not None}
-    columns = [column.where(~column.isin(list(gaps))) for _, column in cells.items()]
-    readings = {
-        at: found
-        for at, column in enumerate(columns)
-        if at not in labelled and (found := _readings(column, decimal))
-    }
-    shown = {mark for found in readings.values() if len(found) == 1 for mark in found}
-    for at, column in enumerate(columns):
-        if at in labelled:
-            column = column.map(_as_text, na_action="ignore")
-            order = sorted(column.dropna().unique(), key=natural)
-            column = column.astype(pd.CategoricalDtype(order))
-        elif at in readings:
-            numbers = _settled(column, readings[at], shown, sep)
-            values = {
-                cell: _value(numbers.get(cell, cell), codes) for cell in column.dropna().unique()
-            }
-            column = column.map(values)
-        elif not isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.infer_objects()
-        columns[at] = column
-    return pd.concat(columns, axis=1).reset_index(drop=True)
-
-
-def _value(cell: Any, codes: set[float]) -> Any:
-    if cell in codes:
-        return np.nan
-    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
-
-
-def _readings(column: pd.Series, decimal: str | None) -> dict[str, dict[Any, float]]:
-    """The column's numbers under each decimal mark that suits it best; none if it holds labels."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return {}
-    distinct = column.dropna().unique().tolist()
-    found = {
-        mark: {cell: number for cell in distinct if (number := _number(cell, mark)) is not None}
-        for mark in decimal or ".,"
-    }
-    hits = {mark: int(column.isin(list(numbers)).sum()) for mark, numbers in found.items()}
-    found = {mark: numbers for mark, numbers in found.items() if hits[mark] == max(hits.values())}
-    text = [cell for numbers in found.values() for cell in numbers if isinstance(cell, str)]
-    is_code = all(map(str.isdigit, text)) and any(
-        len(cell) > 15 or (len(cell) > 1 and cell[0] == "0") for cell in text
-    )
-    return {} if is_code or 2 * max(hits.values()) < max(column.count(), 1) else found
-
-
-def _settled(
-    column: pd.Series, found: dict[str, dict[Any, float]], shown: set[str], sep: str | None
-) -> dict[Any, float]:
-    """One reading of the column. `shown` holds the decimal marks that other columns prove."""
-    first, *others = found.values()
-    if not others or first == others[0]:
-        return first
-    point, comma = found["."], found[","]
-    doubtful = [cell for cell in point | comma if point.get(cell) != comma.get(cell)]
-    marks = {mark for mark in ".," for cell in doubtful if mark in cell}
-    # Only the column itself can prove that a mark separates thousands.
-    if len(marks) == 1 and marks == shown:
-        return found[marks.pop()]
-    if marks == {"."} and (
-        sep == "," or (sep != ";" and not shown and len(doubtful) == len(point))
-    ):
-        return point
-    line = column.index[column == doubtful[0]][0]
-    raise ValueError(
-        f"the decimal mark is unclear in column {column.name!r}: {doubtful[0]!r} on line {line} "
-        'could be read two ways; give decimal="." or decimal=","'
-    )

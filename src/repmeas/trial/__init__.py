@@ -7,8 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from repmeas._checks import MAX_VISITS, Array, Mask, choice, count, covariance_matrix, visit_times
-from repmeas.trial import _covariates, _frames
+from repmeas._checks import (
+    MAX_VISITS,
+    Array,
+    Mask,
+    choice,
+    count,
+    covariance_matrix,
+    visit_times,
+    warn,
+)
+from repmeas.trial import _covariates, _doubts, _frames
 from repmeas.trial._labels import as_list, quoted
 from repmeas.trial._pooled import pooled_correlations, pooled_covariance
 
@@ -31,6 +40,7 @@ class Trial:
         other_arms: Number of patients in each arm that is not one of the two compared.
         other_visits: Visits of a long frame that were named in neither `pre` nor `post`.
         varying: Columns of a long frame that change within a patient, each with one such patient.
+        times_assumed: Whether `times` was left out, so that visits were taken as evenly spaced.
     """
 
     values: Array
@@ -43,6 +53,7 @@ class Trial:
     other_arms: Mapping[Hashable, int] = field(default_factory=dict)
     other_visits: tuple[Hashable, ...] = ()
     varying: Mapping[Hashable, Hashable] = field(default_factory=dict)
+    times_assumed: bool = False
 
     def __post_init__(self) -> None:
         for name, kind in (("values", float), ("treated", bool), ("times", float)):
@@ -70,6 +81,9 @@ class Trial:
         covariate. A name or label that you give need not match the frame's in case or spaces, but
         the frame must spell each label one way.
 
+        Here and in `from_long`, a warning reports a visit that one arm lacks, a reading that looks
+        like a code for missing, and rows that look like summaries or are marked as imputed.
+
         Args:
             frame: The data, which are never changed. Messages name rows by its index.
             arm: Column that holds the randomised arm.
@@ -89,7 +103,7 @@ class Trial:
         """
         schedule = _frames.schedule(pre, post, times)
         records = _frames.Records(frame, subject, arm, control, treated)
-        return cls(**_frames.wide(records, *schedule))
+        return cls(**_frames.wide(records, *schedule), times_assumed=times is None)
 
     @classmethod
     def from_long(
@@ -122,7 +136,8 @@ class Trial:
             pre: Labels of the baseline visits in order of time; may be empty.
             post: Labels of the follow-up visits in order of time.
             times: One per visit, baselines included; by default ..., -1, 0, then 1, 2, ..., even
-                if the labels are numbers. Give them if visits are unevenly spaced.
+                if the labels are numbers. Give them if visits are unevenly spaced; a method that
+                depends on time warns if the labels suggest so.
             treated: Label of the treated arm, needed if there are more than two.
 
         >>> rows = [(1, "A", 0, 5), (1, "A", 4, 6), (2, "B", 4, 7), (2, "B", 0, 4), (3, "B", 0, 8)]
@@ -136,7 +151,7 @@ class Trial:
                 raise ValueError(f"long data need a column for {name}=; got None")
         schedule = _frames.schedule(pre, post, times)
         records = _frames.Records(frame, subject, arm, control, treated)
-        return cls(**_frames.long(records, visit, value, *schedule))
+        return cls(**_frames.long(records, visit, value, *schedule), times_assumed=times is None)
 
     @classmethod
     def from_arrays(
@@ -170,7 +185,16 @@ class Trial:
         arm = np.repeat([False, True], [len(first), len(second)])
         patients = pd.DataFrame(index=pd.RangeIndex(len(arm)))
         values = np.vstack([first, second])
-        return cls(values, arm, pre, checked, tuple(labels), (pair[0], pair[1]), patients)
+        return cls(
+            values,
+            arm,
+            pre,
+            checked,
+            tuple(labels),
+            (pair[0], pair[1]),
+            patients,
+            times_assumed=times is None,
+        )
 
     @property
     def post(self) -> int:
@@ -326,6 +350,16 @@ def require_trial(trial: Trial) -> None:
     """Refuse a frame, or anything else, given in place of a Trial."""
     if not isinstance(trial, Trial):
         raise ValueError("trial must be a Trial: build one with Trial.from_wide or Trial.from_long")
+
+
+def warn_if_untimed(trial: Trial, method: str) -> None:
+    """For a method that depends on time: say if the labels belie the assumed even spacing."""
+    assumed = trial.times_assumed and (np.diff(trial.times) == 1).all()
+    if assumed and _doubts.uneven(trial.visits, trial.pre):
+        warn(
+            f"{method} depends on time, and visits {quoted(trial.visits)} were taken as evenly "
+            "spaced; give their real times= when you build the trial"
+        )
 
 
 def with_covariates(

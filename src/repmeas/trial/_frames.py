@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from repmeas._checks import MAX_VISITS, Array, Mask, count, visit_times
+from repmeas.trial import _doubts
 from repmeas.trial._labels import (
     as_list,
     as_numbers,
@@ -47,7 +48,11 @@ class Records:
             ids = categories(column)
             if (blank := ids.isna()).any():
                 row = quoted(frame.index[blank][:1])
-                raise ValueError(f"row {row} has no patient identifier in column {column.name!r}")
+                raise ValueError(
+                    f"row {row} has no patient identifier in column {column.name!r}. If it is one "
+                    "of your codes for missing, give read_table those by column, as in "
+                    'missing={"week 4": [99]}'
+                )
             self.patient = ids.codes.astype(int)
             self.ids = pd.Index(ids.categories.tolist(), name=column.name)
         self._assign(self.take(arm), control, treated)
@@ -115,12 +120,17 @@ class Records:
             )
         return values
 
-    def require_single(self, slots: Any, rows: Mask, advice: str) -> None:
-        """Refuse two of `rows` that would fill the same slot."""
+    def require_single(self, slots: Any, rows: Mask, advice: str, when: Any = None) -> None:
+        """Refuse two of `rows` that would fill the same slot. `when` is each row's visit."""
         if (again := pd.Series(slots).duplicated().to_numpy() & rows).any():
             at = again.argmax()
-            first = quoted(self.frame.index[slots == slots[at]][:1])
-            raise ValueError(f"{self.where(at)} repeats row {first}: {advice}")
+            pair = self.frame.iloc[[(slots == slots[at]).argmax(), at]]
+            if when is not None:
+                rest = pair.drop(columns=pair.columns[self.taken])
+                differing = rest.columns[rest.nunique(dropna=False) > 1]
+                advice = f"visit {when[at]!r} {advice}"
+                advice += f"; the two rows differ in {quoted(differing)}" * (len(differing) > 0)
+            raise ValueError(f"{self.where(at)} repeats row {quoted(pair.index[:1])}: {advice}")
 
     def parts(self, values: Array, visits: list[Any], pre: int, times: Any, kind: str) -> dict:
         """The fields of a Trial; `kind` introduces a visit's label in a message."""
@@ -134,6 +144,9 @@ class Records:
                     f"only {np.nanmax(values[:, block]):g}, so it can tell nothing"
                 )
         patients, varying = self._patient_columns()
+        _doubts.warn_of_summaries(patients[self.kept])
+        _doubts.warn_of_empty_visits(values, self.treated[self.kept], visits, self.arms)
+        _doubts.warn_of_codes(values, visits, self.ids[self.kept])
         return {
             "values": values,
             "treated": self.treated[self.kept],
@@ -190,6 +203,7 @@ def wide(records: Records, visits: list[Any], pre: int, times: Array) -> dict:
     columns = [records.take(visit) for visit in visits]
     values = np.empty((len(records.ids), len(visits)))
     values[records.patient] = np.column_stack([records.numbers(column) for column in columns])
+    _doubts.warn_of_imputed(records.frame[records.kept[records.patient]])
     return records.parts(values, [column.name for column in columns], pre, times, "column")
 
 
@@ -200,7 +214,8 @@ def long(
     count("patients times visits", len(records.ids) * len(visits), 1, MAX_READINGS)
     when, outcome = categories(records.take(visit)), records.take(value)
     labels, kept = when.categories.tolist(), records.kept[records.patient]
-    if (lost := when.isna() & without_blanks(outcome).notna().to_numpy() & kept).any():
+    read = without_blanks(outcome).notna().to_numpy()  # a row with no reading repeats nothing
+    if (lost := when.isna() & read & kept).any():
         raise ValueError(f"{records.where(lost.argmax())} has a reading but no visit in {visit!r}")
     chosen = pd.Index([find(label, labels, f"the visits in column {visit!r}") for label in visits])
     if not chosen.is_unique:
@@ -208,13 +223,23 @@ def long(
             f"pre and post name visit {labels[chosen[chosen.duplicated()][0]]!r} twice"
         )
     slot = chosen.get_indexer(when.codes)
-    used = kept & (slot >= 0)
-    advice = f"a visit is entered twice in column {visit!r}; keep one row per patient and visit"
-    records.require_single(np.where(used, records.patient * len(visits) + slot, -1), used, advice)
+    used = kept & read & (slot >= 0)
+    advice = f"is entered twice in column {visit!r}; keep one row per patient and visit"
+    records.require_single(
+        np.where(used, records.patient * len(visits) + slot, -1), used, advice, when
+    )
     values = np.full((len(records.ids), len(visits)), np.nan)
     values[records.patient[used], slot[used]] = records.numbers(outcome, used)[used]
+    for arm, members in zip(records.arms, (~records.treated, records.treated), strict=True):
+        own = kept & read & members[records.patient]
+        if own.any() and used.any() and not (own & used).any():
+            raise ValueError(
+                f"arm {arm!r} has none of these visits: its own are labelled "
+                f"{quoted(when[own].unique().sort_values())}. Give both arms the same labels"
+            )
+    _doubts.warn_of_imputed(records.frame[used])
     parts = records.parts(
         values, [labels[at] for at in chosen], pre, times, f"column {value!r} at visit"
     )
-    unused = np.unique(when.codes[kept & ~used & ~when.isna()])
+    unused = np.unique(when.codes[kept & (slot < 0) & ~when.isna()])
     return parts | {"other_visits": tuple(labels[at] for at in unused)}
