@@ -78,6 +78,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/course-guide
+      - file: book/reference/reading-data
       - file: book/reference/notation
       - file: book/reference/glossary
       - file: book/reference/scorecard

@@ -85,8 +85,8 @@ def read_table(
         if sheet is not None and not data.startswith(b"PK\x03\x04"):
             raise ValueError("it is not an xlsx workbook, so it has no sheet to choose")
         as_labels = as_list("categorical", categorical, ordered=False)
-        if kind := _statistical.format_of(data):
-            cells, named, like_numbers = _statistical.columns(data, *kind, encoding)
+        if form := _statistical.format_of(data):
+            cells, named, like_numbers = _statistical.columns(data, *form, encoding)
             as_labels = as_labels + like_numbers
         else:
             rows, sep = _rows(data, sheet, sep, encoding)

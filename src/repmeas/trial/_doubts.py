@@ -21,7 +21,7 @@ def warn_of_empty_visits(
     values: Array, treated: Mask, visits: Sequence[Hashable], arms: Sequence[Hashable]
 ) -> None:
     for arm, members in zip(arms, (~treated, treated), strict=True):
-        if len(empty := np.flatnonzero(np.isnan(values[members]).all(axis=0))):
+        if empty := np.flatnonzero(np.isnan(values[members]).all(axis=0)).tolist():
             warn(
                 f"arm {arm!r} has no readings at visit {quoted(visits[at] for at in empty)}, so "
                 "the arms would be compared on different visits; leave it out, or check its label"
