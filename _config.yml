@@ -34,6 +34,7 @@ sphinx:
     numfig: false
     myst_heading_anchors: 3
     nb_render_markdown_format: myst
+    nb_merge_streams: true
     nb_execution_show_tb: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -20,7 +20,7 @@ def mark_captions(app: Sphinx, doctree: nodes.document) -> None:
     for paragraph in doctree.findall(nodes.paragraph):
         shown = (part for part in paragraph if not isinstance(part, nodes.raw))
         first = next((part for part in shown if part.astext().strip()), None)
-        if isinstance(first, nodes.strong) and re.match("Table|Figure|Summary", first.astext()):
+        if isinstance(first, nodes.strong) and re.match("Table|Figure|Summary t", first.astext()):
             paragraph["classes"].append("repmeas-caption")
 
 

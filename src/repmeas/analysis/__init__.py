@@ -49,7 +49,7 @@ def analyse(
     optimal_cs slightly, optimal_nonnegative markedly. Chapter 5 of the book measures it. optimal
     is exact when every patient used has every visit, and is markedly liberal otherwise.
 
-    With gaps, missing="available" averages different visits for different patients. If the outcome
+    With gaps, `missing="available"` averages different visits for different patients. If the mean
     trends over time and dropout differs between the arms, the estimate can be biased, even when
     patients leave purely by chance. A warning says when the gaps alone would move the estimate by
     over 0.3 standard errors, and by more than chance. It cannot see patients leaving because of

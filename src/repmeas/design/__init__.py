@@ -288,7 +288,7 @@ class Design:
 
     @property
     def retention_by_arm(self) -> Array:
-        """The share still seen at every visit: a row for the controls, and one for the treated."""
+        """The share still seen at every visit, in one row for controls and one for the treated."""
         control = np.ones(len(self.cov)) if self.retention is None else self.retention
         treated = control if self.retention_treated is None else self.retention_treated
         return np.array([control, treated])

@@ -37,7 +37,7 @@ class MixedModel:
         name: cRM if the arms share their baseline means (also called cLDA), RM if they do not,
             and MMRM if no baseline is among the readings; then the covariance.
         means: Fitted mean of each arm (rows) at each visit, at the mean of any covariates. With
-            scale="log" this, the covariance and the residuals describe the logarithms.
+            `scale="log"` this, the covariance and the residuals describe the logarithms.
         covariance: Fitted covariance of the visits; with `by_arm`, control's then treated's,
             stacked.
         reml_criterion: Minus twice the restricted log likelihood, as nlme and lme4 report it.
@@ -102,7 +102,7 @@ class MixedModel:
 
         The means are at the mean of each covariate among the patients used, so a category counts
         by its share of patients (the "observed margins" of SAS's LSMEANS). The limits are 95%.
-        With scale="log" the means are geometric, the estimate is their ratio, and each standard
+        With `scale="log"` the means are geometric, the estimate is their ratio, and each standard
         error is that of a logarithm.
 
         >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
