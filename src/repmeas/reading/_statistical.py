@@ -64,6 +64,8 @@ def columns(
             frame[name] = column.fillna("").map(words)
         elif types[name] == "float" and column.dtype.kind == "f":  # 5.1 is not to be 5.0999999
             frame[name] = column.to_numpy(np.float32).astype(str).astype(float)
+        elif kind == "dta" and column.dtype.kind == "M":  # as fine as Stata stores them
+            frame[name] = column.dt.as_unit("ms" if re.match(_TIMES, formats[name]) else "s")
         if months := _MONTHS.get(formats[name][:3]):
             since_1970 = (column - 1960 * (months == 12)).to_numpy(float) * months - 120
             frame[name] = since_1970.astype("datetime64[M]").astype("datetime64[s]")
