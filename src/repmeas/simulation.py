@@ -15,7 +15,7 @@ from repmeas._checks import Array, Mask, Seed
 from repmeas.analysis._summaries import Recipe, SparseData
 from repmeas.design import Design, Method
 from repmeas.design._power import ArmSizes, arm_sizes
-from repmeas.mixed import MAX_VISITS
+from repmeas.mixed import require_few_visits
 from repmeas.mixed._simulated import fit_trials
 from repmeas.trial import Trial
 from repmeas.trial._labels import as_list
@@ -68,7 +68,7 @@ class _Population:
         self.arms = slice(0, sizes[0]), slice(sizes[0], None)
         self.roots = [np.linalg.cholesky(cov) for cov in covs]
         self.means = control_mean, control_mean + design.difference
-        self.loses_patients = design.retention is not None or design.retention_treated is not None
+        self.loses_patients = design.loses_patients
         self.retention = design.retention_by_arm
         # Two streams, so that the same seed gives the same readings with and without dropout.
         self.noise, self.leaving = checks.generator(rng).spawn(2)
@@ -221,7 +221,7 @@ def _results(
     visits, treated = len(design.cov), population.treated
     per_trial = len(treated) * visits
     if any(recipe.method.fit == "mixed" for recipe in recipes):
-        checks.count("the number of visits in a mixed model", visits, 1, MAX_VISITS)
+        require_few_visits(visits)
         per_trial += 2 * visits**4  # the information about each pair of covariances
     if any(recipe.method.estimates == "shape" for recipe in recipes):
         per_trial += len(treated) * visits**2  # a matrix for each patient

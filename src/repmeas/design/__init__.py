@@ -12,7 +12,7 @@ from repmeas._checks import Array
 from repmeas.design import _dropout
 from repmeas.design._mixed import MixedTest
 from repmeas.design._power import ArmSizes, Sizes, SummaryTest, arm_sizes, normal_shift, root
-from repmeas.mixed import MAX_VISITS
+from repmeas.mixed import require_few_visits
 from repmeas.weights import (
     DEFINITIONS,
     Definition,
@@ -135,7 +135,7 @@ class Design:
         )
 
     def __repr__(self) -> str:
-        return self._described() + f" ({self.dropout})" * self._loses_patients()
+        return self._described() + f" ({self.dropout})" * self.loses_patients
 
     def _described(self) -> str:
         effect = "no effect given" if self.effect is None else f"effect {_list(self.effect)}"
@@ -145,7 +145,7 @@ class Design:
             pairs = (self.cov / np.outer(sd, sd))[np.triu_indices(len(sd), 1)]
             text += f", correlation {_span(pairs)}"
         control, treated = self.retention_by_arm[:, self.pre :]
-        if self._loses_patients():
+        if self.loses_patients:
             text += f", retention {_list(control)}"
         if self.retention_treated is not None:
             text += f" in controls and {_list(treated)} if treated"
@@ -287,6 +287,11 @@ class Design:
         return effect
 
     @property
+    def loses_patients(self) -> bool:
+        """Whether a retention was given for either arm."""
+        return self.retention is not None or self.retention_treated is not None
+
+    @property
     def retention_by_arm(self) -> Array:
         """The share still seen at every visit, in one row for controls and one for the treated."""
         control = np.ones(len(self.cov)) if self.retention is None else self.retention
@@ -305,11 +310,8 @@ class Design:
         if not self.difference.any():
             raise ValueError("effect is zero, so there is nothing to detect: give a nonzero effect")
 
-    def _loses_patients(self) -> bool:
-        return self.retention is not None or self.retention_treated is not None
-
     def _summarises_leavers(self) -> bool:
-        return self._loses_patients() and self.dropout == "summaries"
+        return self.loses_patients and self.dropout == "summaries"
 
     def _covs_of_means(self) -> Array:
         arms = self.retention_by_arm
@@ -330,7 +332,7 @@ class Design:
     def _test(self, method: Method) -> SummaryTest | MixedTest:
         definition, retention = self._definition(method), self.retention_by_arm
         if self._is_mixed(method):
-            checks.count("the number of visits in a mixed model", len(self.cov), 1, MAX_VISITS)
+            require_few_visits(len(self.cov))
             return MixedTest(definition, self._schedule(method), retention)
         c, slopes = self.weights(method), definition.slopes(self.pre, len(self.cov))
         if self._summarises_leavers():
@@ -361,7 +363,7 @@ class Design:
     def _warn_if_misleading(self, method: Method, n: Sizes, alpha: float) -> None:
         if self._is_mixed(method):
             self._warn_of_error_rate(method, n)
-        elif self._loses_patients() and isinstance(self.dropout, _dropout.Unstated):
+        elif self.loses_patients and isinstance(self.dropout, _dropout.Unstated):
             self._warn_of_shortfall(method, n, alpha)
 
     def _warn_of_error_rate(self, method: Method, n: Sizes) -> None:

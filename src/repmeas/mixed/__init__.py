@@ -286,6 +286,11 @@ def fit_mixed(
     )
 
 
+def require_few_visits(visits: int) -> None:
+    """Refuse to plan or simulate a model with more visits than can be fitted."""
+    checks.count("the number of visits in a mixed model", visits, 1, MAX_VISITS)
+
+
 def _require_size(visits: int, varying: int, constant: int) -> None:
     room = MAX_SIZE // visits - 2 * visits
     if varying * visits + constant > room:
