@@ -1,0 +1,17 @@
+"""Settings that nbgrader reads when it is run from this folder."""
+
+c = get_config()  # type: ignore[name-defined]  # noqa: F821
+
+c.CourseDirectory.course_id = "repmeas"
+
+# The marking guide sits in a locked cell above the student's answer, and not in a task cell, so
+# that a blank answer gets zero without being read.
+c.ClearMarkScheme.enforce_metadata = False
+
+# Only the hidden tests use marking.py, so it is left out of what students receive.
+ignored = [".ipynb_checkpoints", "*.pyc", "__pycache__", "feedback", "marking.py"]
+c.GenerateAssignmentApp.CourseDirectory.ignore = ignored
+c.GenerateFeedbackApp.CourseDirectory.ignore = ignored
+
+# Seconds for one cell. The default of 30 is tight for the first imports on a busy laptop.
+c.Execute.timeout = 120
