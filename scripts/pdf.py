@@ -26,7 +26,10 @@ Parts = dict[str, list[str]]  # each part's caption, and its pages as _toc.yml n
 STYLE = Path(__file__).with_suffix(".css")
 OLDEST_CHROMIUM = 131  # earlier ones leave the margins of a page empty, and say nothing
 PRINTINGS = 4
-OPEN_FOLDS = "details:is(:not([class]), .repmeas-hint, .repmeas-audit), .repmeas-audit details"
+OPEN_FOLDS = (
+    "details:is(:not([class]), .repmeas-hint, .repmeas-audit), "
+    ".repmeas-audit details:not(:has(tr:nth-child(16)))"  # longer comparisons would fill pages
+)
 SUBTITLE = "An executable companion to Lars Frison’s thesis on summary statistics"
 WRITE_NUMBERS = """numbers => document.querySelectorAll('[data-page-of]').forEach(
     slot => { slot.textContent = numbers[slot.dataset.pageOf]; })"""

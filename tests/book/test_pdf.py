@@ -9,7 +9,11 @@ import pdf
 
 FILLER = "<p>A line that takes up room.</p>"
 PARTS = {"1 Means": ["one/long", "one/short"], "Slopes & more": ["two/last"]}
-TITLES = {"one/long": "A long lesson", "one/short": "A short lesson", "two/last": "The last lesson"}
+TITLES = {
+    "one/long": "A long lesson",
+    "one/short": "A short lesson",
+    "two/last": "The last lesson, whose title goes on for much too long to be set on one line",
+}
 EXERCISES = ["1.1-1", "1.1-2", "Wan-1"]
 
 
