@@ -98,7 +98,6 @@ def attempt(template: Any, rng: Random) -> Any | None:
             cell.source = before + frozen_test(key) + after
         elif cell.cell_type == "code":
             exec(cell.source, names)
-            cell.update(outputs=[], execution_count=None)
         if not names.get("suitable", True):
             return None
         if "lecturer" not in tags:
