@@ -75,9 +75,13 @@ parts:
       - file: book/practice/analyse
       - file: book/practice/other-software
       - file: book/practice/real-trials
-  - caption: Reference
+  - caption: Teaching
     chapters:
       - file: book/reference/course-guide
+      - file: book/reference/misconceptions
+      - file: book/reference/sample-project
+  - caption: Reference
+    chapters:
       - file: book/reference/reading-data
       - file: book/reference/notation
       - file: book/reference/glossary
