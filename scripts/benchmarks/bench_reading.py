@@ -17,7 +17,7 @@ def main() -> None:
     frame = frame.mask(rng.random(frame.shape) < 0.05).assign(
         id=np.arange(40_000),
         arm=rng.choice(["placebo", "high dose"], 40_000),
-        centre=rng.choice(["Lund", "Oslo", "Ely"], 40_000),
+        centre=rng.choice(["Malmö", "Oslo", "Ely"], 40_000),
     )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trial.csv")

@@ -1,13 +1,17 @@
 """read_table gives the clean file's frame however it was saved, or says why it cannot."""
 
+import csv
 import sys
 import zipfile
+from datetime import datetime
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import xlsxwriter
+from hypothesis import given
+from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import make_example
@@ -308,6 +312,34 @@ def test_further_header_lines_are_named_and_can_be_skipped(read):
     with pytest.raises(ValueError, match=r"lines 2 and 3 look like further header.*skip=\[2, 3\]"):
         read(survey)
     assert_frame_equal(read(survey, skip=[2, 3]), CLEAN)
+
+
+@given(
+    notes=st.lists(st.text('aé", ;\n\t', max_size=8), min_size=4, max_size=4),
+    sep=st.sampled_from(",;\t|"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
+)
+@pytest.mark.filterwarnings("ignore:quotation marks join")
+def test_whatever_the_csv_module_quotes_is_read_back(tmp_path_factory, notes, sep, quoting):
+    path = tmp_path_factory.getbasetemp() / "quoted.csv"
+    frame = CLEAN.assign(note=[f"x{note}y" for note in notes])
+    frame.to_csv(path, index=False, sep=sep, quoting=quoting)
+    assert_frame_equal(
+        rm.read_table(path), frame.assign(note=[" ".join(x.split()) for x in frame.note])
+    )
+
+
+def test_a_workbook_keeps_its_numbers_and_dates_beside_decimal_commas(workbook):
+    numbers, day = [1.25, 1e-7, -7.1, 1e22], datetime(2024, 3, 5)
+    rows = [[x, "2,5", day, word] for x, word in zip(numbers, ["a", "b", "c", 7], strict=True)]
+    frame = rm.read_table(workbook(Data=[["y", "typed", 0.5, "note"], *rows]), header=1)
+    expected = {"y": numbers, "typed": [2.5] * 4, "0.5": [day] * 4, "note": ["a", "b", "c", 7]}
+    assert frame.to_dict("list") == expected
+
+
+def test_a_code_with_digits_does_not_make_its_column_text(read):
+    frame = read("id,y,z\n1,ND1,00\n2,ND1,5\n3,4.5,10\n", missing={"y": ["ND1"], "z": ["00"]})
+    np.testing.assert_equal(frame.to_numpy(), [[1, np.nan, np.nan], [2, np.nan, 5], [3, 4.5, 10]])
 
 
 def test_without_openpyxl(workbook, monkeypatch):

@@ -159,3 +159,39 @@ def test_a_file_cut_short_is_refused(path, kind):
     path.write_bytes(path.read_bytes()[:-207])
     with pytest.raises(ValueError, match="trial.data: it is (a damaged|cut short)"):
         rm.read_table(path)
+
+
+def sas_data_set(frame, deleted):
+    """A 32-bit .sas7bdat of numbers on one page. Deleted rows stay in it, flagged in a bitmap."""
+    (rows, width), size = frame.shape, 4096
+
+    def part(layout, *fields, length=0):
+        return struct.pack("<" + layout, *fields).ljust(length, b"\0")
+
+    def sized(signature, body):
+        return part("iH6x", signature, len(body) + 8) + body + bytes(8)
+
+    parts = [
+        part("I16x3I28xI", 0xF7F7F7F7, 8 * width, rows, len(deleted), rows, length=480),
+        part("II4x", 0xF6F6F6F6, width),
+        sized(-3, bytes(20) + "".join(f"{name:8}" for name in frame).encode()),
+        sized(-1, b"".join(part("3H2x", 0, 28 + 8 * at, len(x)) for at, x in enumerate(frame))),
+        sized(-4, b"".join(part("IIHBx", 8 * at, 8, 4, 1) for at in range(width))),
+        *[part("i", -1026, length=64)] * width,  # no formats or labels
+    ]
+    starts = size - np.cumsum([len(x) for x in parts])
+    page = part("16x3H2x", 0x280, rows + len(parts), len(parts))
+    page += b"".join(part("II4x", at, len(x)) for at, x in zip(starts, parts, strict=True))
+    page += bytes(-len(page) % 8) + frame.to_numpy("<f8").tobytes()
+    page += np.packbits(np.isin(range(rows), deleted)).tobytes()
+    magic = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+    header = magic + part("4sxBxc30xB13x8s", b'"\0\0"', 1, b"2", 20, b"SAS FILE", length=164)
+    header += part("3I8x8s3s", 1024, size, 1, b"9.0401M5", b"WIN", length=1024 - 196)
+    return header + page.ljust(starts[-1], b"\0") + b"".join(reversed(parts))
+
+
+@pytest.mark.parametrize("deleted", [[], [0], [3, 4, 10]])
+def test_rows_deleted_in_sas_are_gone(path, deleted):
+    frame = pd.DataFrame({"id": range(11), "y": np.random.default_rng(0).normal(size=11)})
+    path.write_bytes(sas_data_set(frame, deleted))
+    assert_frame_equal(rm.read_table(path), frame.drop(deleted).reset_index(drop=True))

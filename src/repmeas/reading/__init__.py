@@ -1,17 +1,18 @@
 """Files into frames: delimited text, Excel, Stata, SAS and SPSS, as people really save them."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from repmeas._checks import count
-from repmeas.reading import _cells, _columns, _statistical, _text
-from repmeas.reading._cells import MAX_BYTES, trimmed
+from repmeas.reading import _cells, _columns, _statistical, _text, _workbook
+from repmeas.reading._cells import MAX_BYTES, as_text, is_number
 from repmeas.trial._labels import as_list, find
 
+_ZIP = b"PK\x03\x04"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "a compressed or R data file",
@@ -68,53 +69,46 @@ def read_table(
         raise ValueError(f"sep must be one character, and not a quote or line end; got {sep!r}")
     header = None if header is None else count("header", header, 1)
     skip = [count("skip", line, 1) for line in as_list("skip", skip, ordered=False)]
-    by_column = missing if isinstance(missing, Mapping) else {None: missing}
-    codes = {k: {*map(trimmed, as_list("missing", v, ordered=False))} for k, v in by_column.items()}
-    everywhere = codes.pop(None, set())
-    file = Path(path).expanduser()
-    if not file.exists():
+    by_column = {None: (), **missing} if isinstance(missing, Mapping) else {None: missing}
+    codes = {k: {*map(as_text, as_list("missing", v, ordered=False))} for k, v in by_column.items()}
+    categorical = as_list("categorical", categorical, ordered=False)
+    if not (file := Path(path).expanduser()).exists():
         raise FileNotFoundError(f"there is no file {file.absolute()}")
     try:
         if not file.is_file():
             raise ValueError("it is a folder or device, not a file")
         count("its size in bytes", file.stat().st_size, 0, MAX_BYTES)
         data = file.read_bytes()
-        for start, kind in _UNREAD.items():
-            if data.startswith(start):
-                raise ValueError(f"it is {kind}; save it as CSV or plain xlsx")
-        if sheet is not None and not data.startswith(b"PK\x03\x04"):
+        if kind := next((kind for start, kind in _UNREAD.items() if data.startswith(start)), None):
+            raise ValueError(f"it is {kind}; save it as CSV or plain xlsx")
+        if sheet is not None and not data.startswith(_ZIP):
             raise ValueError("it is not an xlsx workbook, so it has no sheet to choose")
-        as_labels = as_list("categorical", categorical, ordered=False)
+        stored: dict[str, Any] = {}  # a workbook's numbers and dates, by the text for each
         if form := _statistical.format_of(data):
-            cells, named, like_numbers = _statistical.columns(data, *form, encoding)
-            as_labels = as_labels + like_numbers
+            frame, named = _statistical.columns(data, *form, encoding)
+            given = frame.columns.tolist()
         else:
-            rows, sep = _rows(data, sheet, sep, encoding)
-            named, everywhere = {}, everywhere | {*_cells.MISSING}
-            rows = {line: row for line, row in rows.items() if line not in skip}
-            cells = _cells.table(rows, header, everywhere, ragged=sep is None)
-        names = cells.columns.tolist()
-        own = {find(name, names, "the columns"): listed for name, listed in codes.items()}
-        columns = []
-        for at, (name, column) in enumerate(cells.items()):
-            gaps = everywhere | own.get(at, set())
-            if name in named:
-                gaps |= {code for code, label in named[name].items() if label in gaps}
-                column = _statistical.labelled(cells, name, named, gaps) if labels else column
-            columns.append(_columns.Column(column, gaps, decimal or ".,"))
-        chosen = [find(name, names, "the columns") for name in as_labels]
-        return _columns.typed(columns, sep, chosen)
+            if data.startswith(_ZIP):
+                (rows, stored), sep = _workbook.sheet_rows(data, sheet), None
+            else:
+                rows, sep = _text.delimited(_text.decoded(data, encoding), sep)
+            given, rows = _cells.headed(rows, header, skip, codes[None] | _cells.MISSING)
+        names = [as_text(stored.get(x, x)) or f"column {at + 1}" for at, x in enumerate(given)]
+        codes = {x if x is None else find(x, names, "the columns"): codes[x] for x in codes}
+        chosen = {find(name, names, "the columns") for name in categorical}
+        if not form:
+            frame = _columns.typed(rows, names, sep, decimal or ".,", codes, chosen)
+        read = []
+        for at, (name, column) in enumerate(frame.items()):
+            gaps, as_labels = codes[None] | codes.get(at, set()), at in chosen
+            if form:
+                as_labels |= any(isinstance(x, str) and is_number(x) for x in column.unique())
+                gaps |= {as_text(x) for x, word in named.get(name, {}).items() if word in gaps}
+                if labels and name in named:
+                    column = _statistical.labelled(frame, name, named, gaps)
+            column = column.map(lambda x: stored.get(x, x)) if stored else column
+            if given[at] or column.notna().any():
+                read.append(_columns.finished(column, gaps, as_labels).rename(names[at]))
+        return pd.concat(read, axis=1)
     except ValueError as error:
         raise ValueError(f"cannot read {file.name}: {error}") from None
-
-
-def _rows(
-    data: bytes, sheet: str | None, sep: str | None, encoding: str | None
-) -> tuple[_cells.Rows, str | None]:
-    if not data.startswith(b"PK\x03\x04"):
-        return _text.delimited(_text.decoded(data, encoding), sep)
-    if not find_spec("openpyxl"):
-        raise ImportError("xlsx needs openpyxl: `pip install openpyxl`, or save the sheet as CSV")
-    from repmeas.reading._workbook import sheet_rows
-
-    return sheet_rows(data, sheet), None

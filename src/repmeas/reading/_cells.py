@@ -1,204 +1,160 @@
-"""From a grid of cells to a frame: tidying each cell, and finding the header."""
+"""From rows of cells to columns: what each cell holds, and which line holds the names."""
 
 import re
 import unicodedata
-from collections.abc import Collection
-from itertools import takewhile, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 from statistics import median_low
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from repmeas._checks import count, warn
 
-Rows = dict[int, list[Any]]  # by line of the file, counted from 1
+Rows = dict[int, str]  # by line of the file; a string for each cell would be far slower
+CELL = "\1"  # stands between the cells of a row
 
 # Not "None" or "Na": one is the name of many a control arm, and the other is sodium.
-MISSING = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>")
+MISSING = {"", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
 MAX_BYTES = 200_000_000  # for a workbook, once unpacked
 MAX_CELLS = 10_000_000
 SAMPLE = 200  # rows that decide the layout
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
-_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-.,"}
-_NUMBER = {
-    mark: re.compile(
-        rf"[-+−]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)([{mark}]\d*)?"
-        r"([eE][-+]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
-PLAIN = {
-    mark: str.maketrans(
-        f"−－＋{mark}{chr(ord(mark) + 0xFEE0)}", "--+..", f"{other}{chr(ord(other) + 0xFEE0)} '’"
-    )
-    for mark, other in (".,", ",.")
-}
-_SHAPES = str.maketrans("0123456789", "\x01" + "1" * 9)
+_SIGNS = dict(zip("−－＋．，’", "--+.,'", strict=True))
+_NUMBER = rb"[-+]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, ']\d{3})+)(\.\d*)?([eE][-+]?\d+)?"
+_TO_POINT = {".": None, ",": bytes.maketrans(b",.", b".,")}
 
 
-def trimmed(cell: Any) -> Any:
-    """A cell without stray spaces or invisible marks; an empty one is ""."""
-    if not isinstance(cell, str):
-        return "" if cell is None else cell
-    if not cell.isascii() or "\x1a" in cell:
-        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
-    return " ".join(cell.split())
-
-
-def trimmed_row(row: list[str]) -> list[str]:
-    """Every cell trimmed, in one pass."""
-    tidy = trimmed(joined := "\0".join(row)).replace(" \0", "\0").replace("\0 ", "\0")
-    return row if tidy == joined else tidy.split("\0")
-
-
-def shapes(cells: Any) -> Any:
-    """Text with every digit made 1, unless it is a leading zero. A stored number becomes 1.0."""
-    text = "\n" + "\n".join(cell if isinstance(cell, str) else "\2" for cell in cells)
-    text = (text if text.isascii() else text.translate(_FULL_WIDTH)).translate(_SHAPES)
-    found = np.array(
-        re.sub("([\n+−-])\1", r"\g<1>0", text).replace("\1", "1").split("\n")[1:], object
-    )
-    other = np.flatnonzero(found == "\2")
-    found[other] = [1.0 if is_number(cell) else "?" for cell in cells[other]]
-    return found[: len(cells)]
+def trimmed(text: str) -> str:
+    """Without invisible marks, or stray spaces at the ends of any cell or row."""
+    for invisible in "\ufeff\u200b\u200e\u200f\x1a":
+        text = text.replace(invisible, "")
+    pairs = pairwise([*unicodedata.normalize("NFC", text).split(), "\0"])
+    return "".join([a if a[-1] in "\0\1" or b[0] in "\0\1" else a + " " for a, b in pairs])
 
 
 def as_text(cell: Any) -> str:
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return trimmed(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
 
 
-def number(cell: Any, mark: str) -> float | None:
-    if isinstance(cell, str):
-        cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
-        return float(cell.translate(PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else None
-    return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else None
+def _ascii(text: str) -> bytes:
+    """With the digits and signs of other scripts made ours. `str.translate` would be slow."""
+    for x in set(text.encode().translate(None, bytes(range(128))).decode()):
+        text = text.replace(x, str(int(x)) if x.isdecimal() else _SIGNS.get(x, x))
+    return text.encode()
 
 
-def is_number(cell: Any) -> bool:
+def plain(text: str, mark: str) -> bytes:
+    return _ascii(text).translate(_TO_POINT[mark], b" '" + (b"," if mark == "." else b"."))
+
+
+def number(cell: str, mark: str) -> float | None:
+    fits = re.fullmatch(_NUMBER, _ascii(cell).translate(_TO_POINT[mark]))
+    return float(plain(cell, mark)) if fits else None
+
+
+def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def filled(row: list[Any]) -> int:
-    """Number of cells that are not empty."""
+def shapes(text: str) -> bytes:
+    """Every digit made 1, unless it is a leading zero."""
+    codes = np.frombuffer(data := _ascii(f"\n{text}"), np.uint8)
+    leading = (codes[1:] == ord("0")) & ((codes[:-1] < ord(" ")) | (codes[:-1] == ord("-")))
+    ones = np.frombuffer(data.translate(bytes.maketrans(b"023456789", b"1" * 9)), np.uint8)
+    return (ones[1:] - leading).tobytes()
+
+
+def _filled(row: list[str]) -> int:
     return len(row) - row.count("")
 
 
-def _header(rows: Rows, gaps: Collection[Any]) -> int:
-    """The first line as full as a typical one, unless it looks like data or the next like names."""
-    lines = list(rows)[:SAMPLE]
-    typical = median_low([filled(rows[line]) for line in lines if filled(rows[line]) > 1] or [1])
+def _looks_like(top: list[str], below: list[list[str]], gaps: set[str]) -> str:
+    """Data have numbers, and words like those beneath. Names are words over columns of numbers."""
+    columns = [cells for cells in zip_longest(top, *below, fillvalue="") if cells[0] not in gaps]
+    given = ("\n".join(cell for cell in cells if cell not in gaps) for cells in columns)
+    shaped = [shapes(cells).decode().split("\n") for cells in given]
+    words = [cells for cells in shaped if not is_number(cells[0])]
+    if len(words) < len(shaped) and (not words or any(x in rest for x, *rest in words)):
+        return "data"
+    heads = [x for x, *rest in shaped if rest and all(map(is_number, set(rest)))]
+    return "names" if heads and not any(is_number(x) or x[0] in "<>" for x in heads) else ""
 
-    def columns(start: int) -> list[tuple[Any, ...]]:
-        below = (rows[line] for line in lines[start + 1 :] if rows[line] != rows[lines[0]])
-        return list(zip_longest(rows[lines[start]], *below, fillvalue=""))
+
+def _header(text: Rows, gaps: set[str]) -> int:
+    """The first line as full as a typical one, unless it looks like data or the next like names."""
+    lines = list(text)[:SAMPLE]
+    rows = {line: text[line].split(CELL) for line in lines}
+    typical = median_low([given for given in map(_filled, rows.values()) if given > 1] or [1])
+
+    def kind(at: int) -> str:
+        below = [rows[line] for line in lines[at + 1 :] if rows[line] != rows[lines[0]]]
+        return _looks_like(rows[lines[at]], below, gaps)
 
     # R and pandas leave the column of row names without a name.
-    while filled(row := rows[lines[0]]) + (row[0] == "" and filled(row) > 1) < typical:
-        if filled(row) == len(row) == typical - 1 > 1 and is_number(rows[lines[1]][0]):
+    while (given := _filled(row := rows[lines[0]])) + (row[0] == "" and given > 1) < typical:
+        if given == len(row) == typical - 1 > 1 and is_number(rows[lines[1]][0]):
             raise ValueError(
                 f"line {lines[1]} has {typical} cells for {len(row)} column names on line "
                 f"{lines[0]}; name every column (from R, write with row.names = FALSE), put quotes "
                 f"round any cell that holds the separator, or give header={lines[1]}"
             )
-        most = 2 * filled(row) > typical <= len(row) and any(map(is_number, rows[lines[1]]))
-        if filled(row) > 1 and (
-            _like_data(columns(1), gaps) or (most and _names_over_numbers(columns(0), gaps))
-        ):
+        most = 2 * given > typical <= len(row) and any(map(is_number, rows[lines[1]]))
+        if given > 1 and (kind(1) == "data" or (most and kind(0) == "names")):
             break  # a header that leaves some columns without a name
         lines.pop(0)
     while len(lines) > 2 and rows[lines[1]] != rows[lines[0]]:
         wordy = len(list(takewhile(lambda at: not any(map(is_number, rows[at])), lines[1:4])))
-        extra = [k for k in range(1, max(wordy, 1) + 1) if _names_over_numbers(columns(k), gaps)]
-        if not extra:
+        if not (last := next((k for k in range(1, max(wordy, 1) + 1) if kind(k) == "names"), 0)):
             break
-        if filled(rows[lines[1]]) <= filled(rows[lines[0]]):
-            further = lines[1 : extra[0] + 1]
-            doubt = f"lines {lines[0]} and {lines[1]} both look like column names"
-            if len(further) > 1:
-                doubt = f"lines {' and '.join(map(str, further))} look like further header lines"
+        if _filled(rows[lines[1]]) <= _filled(rows[lines[0]]):
+            doubt = f"lines {' and '.join(map(str, lines[1 : last + 1]))} look like further header"
+            both = f"lines {lines[0]} and {lines[1]} both look like header"
             raise ValueError(
-                f"{doubt}; give skip={further} to keep line {lines[0]}'s names, or "
-                f"header={further[-1]} if that line is a title"
+                f"{doubt if last > 1 else both} lines; give skip={lines[1 : last + 1]} to keep "
+                f"line {lines[0]}'s names, or header={lines[last]} if that line is a title"
             )
         lines.pop(0)
-    if _like_data(columns(0), gaps):
-        raise ValueError(
-            f"no line of column names was found: line {lines[0]} looks like data; name every "
-            "column, or give the line that holds the names in header="
-        )
+    if kind(0) == "data":
+        raise ValueError(f"line {lines[0]} looks like data; name every column, or give header=")
     return lines[0]
 
 
-def _like_data(columns: list[tuple[Any, ...]], gaps: Collection[Any]) -> bool:
-    """Whether the top row has numbers, and no word unlike those beneath it."""
-    words = [
-        shapes(np.array(c, object)) for c in columns if c[0] not in gaps and not is_number(c[0])
-    ]
-    recurs = not words or any(top in rest for top, *rest in words)
-    return recurs and any(is_number(cells[0]) for cells in columns)
-
-
-def _names_over_numbers(columns: list[tuple[Any, ...]], gaps: Collection[Any]) -> bool:
-    tops = []
-    for top, *rest in columns:
-        given = [cell for cell in rest if cell not in gaps]
-        if top not in gaps and given and all(map(is_number, given)):
-            tops.append(top)
-    return bool(tops) and not any(is_number(top) or str(top)[0] in "<>" for top in tops)
-
-
-def table(rows: Rows, header: int | None, gaps: Collection[Any], ragged: bool) -> pd.DataFrame:
-    """The cells under the header, indexed by line. `ragged` rows may differ in length."""
-    rows = {line: row for line, row in rows.items() if filled(row)}
-    if not rows:
+def headed(
+    rows: Rows, header: int | None, skip: list[int], gaps: set[str]
+) -> tuple[list[str], Rows]:
+    """The names, and the rows of data under them."""
+    if not (rows := {at: row for at, row in rows.items() if row.strip(CELL) and at not in skip}):
         raise ValueError("it is empty")
-    header = _header(rows, gaps) if header is None else header
-    if header not in rows:
+    if not (top := rows.get(header := header or _header(rows, gaps))):
         raise ValueError(f"header is {header}, but that line is empty; lines count from 1")
-    names = rows[header]
-    body = {line: row for line, row in rows.items() if line > header and row != names}
-    _drop_notes(body, len(names))
-    if not body:
-        raise ValueError(f"it has no rows of data under the column names on line {header}")
-    if not ragged:
-        _check_lengths(body, names)
-    width = max(map(len, [names, *body.values()]))
-    count("its number of cells", len(body) * width, 0, 2 * MAX_CELLS)
-    cells = np.array([row + [""] * (width - len(row)) for row in (names, *body.values())], object)
-    kept = [at for at in range(width) if cells[0, at] != "" or (cells[:, at] != "").any()]
-    labels = [as_text(cells[0, at]) or f"column {at + 1}" for at in kept]
-    return pd.DataFrame(cells[1:, kept], list(body), labels, dtype=object)
-
-
-def _drop_notes(body: Rows, width: int) -> None:
-    """Remove lone text at the foot of the table, if it is a phrase or stands apart."""
-    notes = []
-    for line, row in reversed(body.items()):
-        text = "".join(map(str, row))
-        if width < 2 or filled(row) > 1 or is_number(text):
+    body = {line: row for line, row in rows.items() if line > header and row != top}
+    for line in reversed(list(body)):
+        text = body[line].strip(CELL)
+        patient = re.fullmatch(r"\w\S*", text) and line - 1 in body  # perhaps one with no data
+        if CELL not in top or CELL in text or is_number(text) or patient:
             break
-        if re.fullmatch(r"\w\S*", text) and line - 1 in body:  # perhaps a patient with no data
-            break
-        notes.append((line, text))
-    for line, text in reversed(notes):
         warn(f"line {line} was taken for a note under the table and left out: {text[:60]!r}")
         del body[line]
+    if not body:
+        raise ValueError(f"it has no rows of data under the column names on line {header}")
+    return top.split(CELL), _evened(body, top.split(CELL))
 
 
-def _check_lengths(body: Rows, names: list[Any]) -> None:
-    width = max(at for at, name in enumerate(names) if name != "") + 1
-    usual = max(len(names), median_low(map(len, body.values())))
-    for line, row in body.items():
-        if len(row) > usual or filled(row[len(names) :]):
+def _evened(body: Rows, names: list[str]) -> Rows:
+    """Every row made as long as the header, if that loses nothing."""
+    width, lengths = len(names), {line: row.count(CELL) + 1 for line, row in body.items()}
+    count("its number of cells", len(body) * width, 0, 2 * MAX_CELLS)
+    uneven = {line: body[line].split(CELL) for line, length in lengths.items() if length != width}
+    usual = max(width, median_low(lengths.values()))
+    for line, row in uneven.items():
+        if len(row) > usual or any(row[width:]):
             raise ValueError(
-                f"line {line} has {len(row)} cells for {len(names)} column names; name every "
-                "column, and put quotes round any cell that holds the separator, such as a "
-                "number with a decimal comma"
+                f"line {line} has {len(row)} cells for {width} column names; name every column, "
+                "and put quotes round any cell that holds the separator, such as a decimal comma"
             )
-    if short := [line for line, row in body.items() if len(row) < width]:
+    if short := [line for line, row in uneven.items() if any(names[len(row) :])]:
         warn(
             f"line {short[0]} has fewer cells than there are column names ({len(short)} such "
             "lines); the last columns were taken as missing"
         )
+    return body | {line: CELL.join((row + [""] * width)[:width]) for line, row in uneven.items()}

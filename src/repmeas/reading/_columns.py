@@ -1,94 +1,93 @@
-"""From columns of cells to numbers, labels and missing values."""
+"""From rows of text to columns of numbers, words and missing values."""
 
-from collections import Counter
+import io
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from repmeas.reading._cells import PLAIN, as_text, number, shapes
+from repmeas.reading._cells import CELL, MISSING, Rows, as_text, is_number, number, plain, shapes
 from repmeas.trial._labels import natural
 
 
-class Column:
-    """A column, read through its distinct cells and their few distinct shapes."""
+class _Column:
+    """A column, judged by the few distinct shapes of its cells and not cell by cell."""
 
-    def __init__(self, column: pd.Series, gaps: set[Any], marks: str) -> None:
-        self.column, self.codes = column, np.array([number(gap, ".") for gap in gaps], float)
-        self.at, cells = pd.factorize(column.to_numpy(object))
-        self.absent = pd.Index(cells, dtype=object).isin(["", *gaps, *map(as_text, gaps)])
-        self.cells = np.where(self.absent, "", cells)
-        self.shape, self.shapes = pd.factorize(shapes(self.cells))
-        often = np.bincount(self.shape[self.at])
+    def __init__(self, name: str, shape: pd.Series, marks: str) -> None:
+        self.name, self.shape, self.shapes = name, shape, shape.cat.categories.to_numpy(object)
+        often = np.bincount(shape.cat.codes, minlength=len(self.shapes))
         found = {mark: np.array([number(x, mark) for x in self.shapes], float) for mark in marks}
         hits = {mark: often[~np.isnan(values)].sum() for mark, values in found.items()}
-        self.hits = max(hits.values(), default=0)
+        self.hits, self.given = max(hits.values()), often @ [x not in MISSING for x in self.shapes]
+        typed = [x for x in self.shapes if "e" not in x and is_number(x)]
+        is_code = all(map(str.isdigit, typed)) and any(x[15:] or x[:2] == "01" for x in typed)
+        numeric = not is_code and 2 * self.hits >= max(self.given, 1)
         # The shapes as numbers, under each decimal mark that suits the column best.
-        self.found = {mark: found[mark] for mark in marks if hits[mark] == self.hits}
-        text = [
-            x
-            for x in self.shapes
-            if isinstance(x, str) and any(number(x, m) is not None for m in marks)
-        ]
-        is_code = all(map(str.isdigit, text)) and any(x[15:] or x[:2] == "01" for x in text)
-        if is_code or 2 * self.hits < max(often[self.shapes != ""].sum(), 1):
-            self.found = {}
+        self.found = {mark: found[mark] for mark in marks if numeric and hits[mark] == self.hits}
 
-    def mark(self, shown: set[str], sep: str | None) -> str | None:
-        """The column's decimal mark, or None if it holds labels. The whole file proves `shown`."""
+    def mark(self, shown: set[str], sep: str | None, rows: Rows) -> str | None:
+        """The column's decimal mark, or None if it holds words. The whole file proves `shown`."""
         if len(self.found) < 2:
             return next((mark for mark in self.found if mark in shown), None)
-        point, comma = self.found.values()
-        doubtful = ~np.isclose(point, comma, equal_nan=True)
+        doubtful = ~np.isclose(self.found["."], self.found[","], equal_nan=True)
         marks = {mark for mark in ".," for shape in self.shapes[doubtful] if mark in shape}
-        # Only the column itself can prove that a mark separates thousands.
-        if len(marks) == 1 and marks == shown:
+        if len(marks) == 1 and marks == shown:  # no other column can prove a mark of thousands
             return marks.pop()
-        throughout = (doubtful | np.isnan(point)).all() and sep != ";" and not shown
+        throughout = (doubtful | np.isnan(self.found["."])).all() and sep != ";" and not shown
         if not marks or (marks == {"."} and (sep == "," or throughout)):
             return "."
-        line, cell = next(iter(self.column[doubtful[self.shape][self.at]].items()))
+        line = list(rows)[doubtful[self.shape.cat.codes].argmax()]
         raise ValueError(
-            f"the decimal mark is unclear in column {self.column.name!r}: {cell!r} on line {line} "
-            'could be read two ways; give decimal="." or decimal=","'
+            f"the decimal mark is unclear in column {self.name!r}: "
+            f"{rows[line].split(CELL)[self.shape.name]!r} on line {line} could be read two ways; "
+            'give decimal="." or decimal=","'
         )
 
-    def given(self) -> pd.Series:
-        return self.column.mask(self.absent[self.at])
 
-    def numbers(self, mark: str) -> pd.Series:
-        """Text among the numbers is kept, for `Trial` to point out."""
-        numeric, values = ~np.isnan(self.found[mark])[self.shape], np.full(len(self.cells), np.nan)
-        plain = self.cells[numeric]
-        text = np.array([isinstance(x, str) for x in self.shapes])[self.shape][numeric]
-        plain[text] = "\n".join(plain[text]).translate(PLAIN[mark]).split("\n")
-        values[numeric] = plain.astype(float)
-        values[np.isin(values, self.codes)] = np.nan
-        whole = (np.abs(values) < 1e15) & (values == np.round(values))
-        if (words := ~numeric & ~self.absent).any():
-            values = np.where(words, self.cells, values)
-            values[whole] = [int(value) for value in values[whole]]
-        values = values.astype(int) if whole.all() else values
-        return pd.Series(values[self.at], self.column.index, name=self.column.name)
+def _parsed(data: bytes, **options: Any) -> pd.DataFrame:
+    options |= dict(quoting=3, skip_blank_lines=False, keep_default_na=False, low_memory=False)
+    return pd.read_csv(io.BytesIO(data), sep=CELL, header=None, **options)
 
 
-def typed(columns: list[Column], sep: str | None, labels: list[int]) -> pd.DataFrame:
-    """The frame with NaN for gaps and numbers for numbers."""
+def typed(
+    rows: Rows, names: list[str], sep: str | None, decimal: str, codes: dict, labels: set[int]
+) -> pd.DataFrame:
+    """The columns by position. Text among numbers is kept, for `Trial` to point out."""
+    text = "\n".join([*rows.values(), ""])
+    for at in filter(codes.get, codes):  # blanked first, so that they cannot decide a column's kind
+        start = f"(?<![^{CELL}\n])" if at is None else f"(?m:^)(?:[^{CELL}\n]*{CELL}){{{at}}}"
+        listed = "|".join(map(re.escape, codes[at]))
+        text = re.sub(f"({start})(?:{listed})(?![^{CELL}\n])", r"\1", text)
+    # Without a last row of words, pandas would turn the shapes into numbers.
+    shaped = _parsed(shapes(text + CELL.join("x" * len(names))), dtype="category")[:-1]
+    columns = {at: _Column(names[at], shaped[at], decimal) for at in shaped if at not in labels}
     # A file has one decimal mark. Under the other, "1,2" is a list and "1.2" a section.
-    proofs: Counter[str] = Counter()
-    for at, column in enumerate(columns):
-        if len(column.found) == 1 and at not in labels:
-            proofs.update(dict.fromkeys(column.found, column.hits))
-    shown = {mark for mark, cells in proofs.items() if cells == max(proofs.values())}
+    proofs = {m: sum(x.hits for x in columns.values() if [*x.found] == [m]) for m in ".,"}
+    shown = {mark for mark, cells in proofs.items() if cells == max(proofs.values()) > 0}
     shown = {"."} if len(shown) > 1 and sep == "," else shown
-    read = []
-    for at, column in enumerate(columns):
-        if at in labels:
-            text = column.given().map(as_text, na_action="ignore")
-            order = sorted(text.dropna().unique(), key=natural)
-            read.append(text.astype(pd.CategoricalDtype(order)))
-        elif mark := column.mark(shown, sep):
-            read.append(column.numbers(mark))
-        else:
-            read.append(column.given().infer_objects())
-    return pd.concat(read, axis=1).reset_index(drop=True)
+    marks = {at: mark for at, x in columns.items() if (mark := x.mark(shown, sep, rows))}
+    usual = "," if shown == {","} else "."
+    pure = {at for at in marks if marks[at] == usual and columns[at].given == columns[at].hits}
+    wordy = {at: object for at in shaped if at not in pure}
+    cells = _parsed(text.encode(), dtype=wordy, decimal=usual, na_values=MISSING)
+    for at in (at for at in marks if cells[at].dtype.kind not in "fiu"):  # as with 1 250 or <5
+        numeric = ~np.isnan(columns[at].found[marks[at]])[shaped[at].cat.codes]
+        values = map(float, plain("\n".join(map(str, cells[at][numeric])), marks[at]).split())
+        cells[at] = cells[at].astype(object)
+        tidy = [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in values]
+        cells.loc[numeric, at] = np.array(tidy, object)
+    return cells
+
+
+def finished(column: pd.Series, codes: set[str], as_labels: bool) -> pd.Series:
+    """With NaN for the codes, however they are spelt, and integers for whole numbers."""
+    if as_labels:
+        text = column.map(as_text, na_action="ignore").mask(lambda text: text.isin(codes))
+        return text.astype(pd.CategoricalDtype(sorted(text.dropna().unique(), key=natural)))
+    gaps = [*codes, *(number(code, ".") for code in codes)]
+    column = (column.mask(column.isin(gaps)) if gaps else column).infer_objects()
+    if (values := column.to_numpy()).dtype.kind not in "fiu":
+        return column
+    whole = (abs(values) < 1e15) & (values == values.round())
+    return column.astype(int if whole.all() else float)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from repmeas._checks import count
-from repmeas.reading._cells import MAX_CELLS, as_text, is_number, trimmed
+from repmeas.reading._cells import MAX_CELLS, as_text, trimmed
 from repmeas.reading._text import decoded
 
 # First bytes, pyreadstat's name for the format, and whether the file says how its text is encoded.
@@ -29,15 +29,13 @@ def format_of(data: bytes) -> tuple[str, bool] | None:
     return next(((kind, says) for start, kind, says in _FORMATS if re.match(start, data)), None)
 
 
-def columns(
-    data: bytes, kind: str, declared: bool, encoding: str | None
-) -> tuple[pd.DataFrame, dict, list[str]]:
-    """The file's columns, their value labels, and the names of text ones that look like numbers."""
+def columns(data: bytes, kind: str, says: bool, encoding: str | None) -> tuple[pd.DataFrame, dict]:
+    """The file's columns, and their value labels."""
     import pyreadstat
 
     if kind == "xport" and (len(data) % 80 or data.count(b"HEADER RECORD*******MEMB") > 1):
         raise ValueError("it is cut short, or holds several data sets; export one to a file")
-    read, as_bytes = getattr(pyreadstat, f"read_{kind}"), bool(encoding) or not declared
+    read, as_bytes = getattr(pyreadstat, f"read_{kind}"), bool(encoding) or not says
     options: dict[str, Any] = {"encoding": "ISO-8859-1" if as_bytes else None}
     try:
         meta = read(io.BytesIO(data), metadataonly=True, **options)[1]
@@ -57,11 +55,11 @@ def columns(
     plain = raw
     if as_bytes:
         joined = b"\n".join(b" ".join(text.encode("latin-1").split()) for text in raw)
-        plain = decoded(joined, encoding, lines=False).split("\n")
+        plain = decoded(joined, encoding, "a name or value").split("\n")
     words = dict(zip(raw, map(trimmed, plain), strict=True))
     for name, column in frame.items():
         if name in texts:
-            frame[name] = column.fillna("").map(words)
+            frame[name] = column.map(words).replace("", np.nan)
         elif types[name] == "float" and column.dtype.kind == "f":  # 5.1 is not to be 5.0999999
             frame[name] = column.to_numpy(np.float32).astype(str).astype(float)
         elif kind == "dta" and column.dtype.kind == "M":  # as fine as Stata stores them
@@ -69,21 +67,16 @@ def columns(
         if months := _MONTHS.get(formats[name][:3]):
             since_1970 = (column - 1960 * (months == 12)).to_numpy(float) * months - 120
             frame[name] = since_1970.astype("datetime64[M]").astype("datetime64[s]")
-    labels = {
-        words[name]: {code: words[label] for code, label in labels[name].items()} for name in labels
-    }
-    codes = [words[name] for name in texts if any(map(is_number, frame[name].unique()))]
-    return frame.astype(object).where(frame.notna(), "").rename(columns=words), labels, codes
+    named = {words[x]: {code: words[word] for code, word in labels[x].items()} for x in labels}
+    return frame.rename(columns=words), named
 
 
-def labelled(cells: pd.DataFrame, name: str, labels: dict[str, dict], gaps: set[Any]) -> pd.Series:
+def labelled(frame: pd.DataFrame, name: str, labels: dict, codes: set[str]) -> pd.Series:
     """Labels replace codes if they cover every value, in all the columns that share them."""
-    absent = ["", *gaps, *map(as_text, gaps)]
-    own = pd.Series({code: label for code, label in labels[name].items() if code not in absent})
-    sharing = cells[[other for other in labels if labels[other] == labels[name]]]
-    if not sharing.isin([*own.index, *absent]).all(axis=None):
-        return cells[name]
-    own = own[own.index.isin(cells[name])]
-    repeated = own[own.duplicated(keep=False)]
-    words = {**own, **{code: f"{label} ({as_text(code)})" for code, label in repeated.items()}}
-    return cells[name].map(lambda code: words.get(code, ""))
+    sharing = frame[[other for other in labels if labels[other] == labels[name]]]
+    if {*map(as_text, sharing.stack().dropna().unique())} - {*map(as_text, labels[name]), *codes}:
+        return frame[name]
+    own = pd.Series({code: x for code, x in labels[name].items() if as_text(code) not in codes})
+    own = own[own.index.isin(frame[name])]
+    repeated = {code: f"{x} ({as_text(code)})" for code, x in own[own.duplicated(False)].items()}
+    return frame[name].map({**own, **repeated})
