@@ -21,7 +21,7 @@ SAMPLE = 200  # rows that decide the layout
 
 _SIGNS = dict(zip("−－＋．，’", "--+.,'", strict=True))
 _NUMBER = rb"[-+]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, ']\d{3})+)(\.\d*)?([eE][-+]?\d+)?"
-_TO_POINT = {".": None, ",": bytes.maketrans(b",.", b".,")}
+_SWAP = {".": None, ",": bytes.maketrans(b",.", b".,")}
 
 
 def trimmed(text: str) -> str:
@@ -36,32 +36,37 @@ def as_text(cell: Any) -> str:
     return trimmed(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
 
 
-def _ascii(text: str) -> bytes:
+def _ascii(data: bytes) -> bytes:
     """With the digits and signs of other scripts made ours. `str.translate` would be slow."""
-    for x in set(text.encode().translate(None, bytes(range(128))).decode()):
-        text = text.replace(x, str(int(x)) if x.isdecimal() else _SIGNS.get(x, x))
-    return text.encode()
+    for x in set(data.translate(None, bytes(range(128))).decode()):
+        if ours := str(int(x)) if x.isdecimal() else _SIGNS.get(x):
+            data = data.replace(x.encode(), ours.encode())
+    return data
 
 
 def plain(text: str, mark: str) -> bytes:
-    return _ascii(text).translate(_TO_POINT[mark], b" '" + (b"," if mark == "." else b"."))
+    return _ascii(text.encode()).translate(_SWAP[mark], b" '," if mark == "." else b" '.")
 
 
 def number(cell: str, mark: str) -> float | None:
-    fits = re.fullmatch(_NUMBER, _ascii(cell).translate(_TO_POINT[mark]))
-    return float(plain(cell, mark)) if fits else None
+    if cell[:1].isalpha() or not re.fullmatch(
+        _NUMBER, _ascii(cell.encode()).translate(_SWAP[mark])
+    ):
+        return None
+    return float(plain(cell, mark))
 
 
 def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def shapes(text: str) -> bytes:
+def shapes(data: bytes) -> bytes:
     """Every digit made 1, unless it is a leading zero."""
-    codes = np.frombuffer(data := _ascii(f"\n{text}"), np.uint8)
-    leading = (codes[1:] == ord("0")) & ((codes[:-1] < ord(" ")) | (codes[:-1] == ord("-")))
-    ones = np.frombuffer(data.translate(bytes.maketrans(b"023456789", b"1" * 9)), np.uint8)
-    return (ones[1:] - leading).tobytes()
+    codes = np.frombuffer(data := _ascii(data), np.uint8)
+    zeros = np.flatnonzero(codes == ord("0"))
+    ones = np.frombuffer(bytearray(data.translate(bytes.maketrans(b"023456789", b"1" * 9))), "u1")
+    ones[zeros[(zeros == 0) | np.isin(codes[zeros - 1], [*b"\1\n+-"])]] = ord("0")
+    return ones.tobytes()
 
 
 def _filled(row: list[str]) -> int:
@@ -72,7 +77,7 @@ def _looks_like(top: list[str], below: list[list[str]], gaps: set[str]) -> str:
     """Data have numbers, and words like those beneath. Names are words over columns of numbers."""
     columns = [cells for cells in zip_longest(top, *below, fillvalue="") if cells[0] not in gaps]
     given = ("\n".join(cell for cell in cells if cell not in gaps) for cells in columns)
-    shaped = [shapes(cells).decode().split("\n") for cells in given]
+    shaped = [shapes(cells.encode()).decode().split("\n") for cells in given]
     words = [cells for cells in shaped if not is_number(cells[0])]
     if len(words) < len(shaped) and (not words or any(x in rest for x, *rest in words)):
         return "data"

@@ -60,7 +60,8 @@ def typed(
         listed = "|".join(map(re.escape, codes[at]))
         text = re.sub(f"({start})(?:{listed})(?![^{CELL}\n])", r"\1", text)
     # Without a last row of words, pandas would turn the shapes into numbers.
-    shaped = _parsed(shapes(text + CELL.join("x" * len(names))), dtype="category")[:-1]
+    data, words = text.encode(), CELL.join("x" * len(names)).encode()
+    shaped = _parsed(shapes(data) + words, dtype="category")[:-1]
     columns = {at: _Column(names[at], shaped[at], decimal) for at in shaped if at not in labels}
     # A file has one decimal mark. Under the other, "1,2" is a list and "1.2" a section.
     proofs = {m: sum(x.hits for x in columns.values() if [*x.found] == [m]) for m in ".,"}
@@ -70,7 +71,7 @@ def typed(
     usual = "," if shown == {","} else "."
     pure = {at for at in marks if marks[at] == usual and columns[at].given == columns[at].hits}
     wordy = {at: object for at in shaped if at not in pure}
-    cells = _parsed(text.encode(), dtype=wordy, decimal=usual, na_values=MISSING)
+    cells = _parsed(data, dtype=wordy, decimal=usual, na_values=MISSING)
     for at in (at for at in marks if cells[at].dtype.kind not in "fiu"):  # as with 1 250 or <5
         numeric = ~np.isnan(columns[at].found[marks[at]])[shaped[at].cat.codes]
         values = map(float, plain("\n".join(map(str, cells[at][numeric])), marks[at]).split())
