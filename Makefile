@@ -1,51 +1,78 @@
-PYTHON ?= $(shell python3.11 -V >/dev/null 2>&1 && echo python3.11 || echo python3)
+# PYTHON  the Python that makes .venv; by default the first here that the pins cover
+# JOBS=1  runs one notebook or test at a time
+# PINS    pinned (constraints.txt), lowest (the declared bounds) or newest
+PINS ?= pinned
+FOLDER ?= ../repmeas-course
 BIN := $(CURDIR)/.venv/bin
-READY := .venv/installed
 
-# Kernels start whichever python is first on the PATH. Notebooks run side by side, a thread each.
-export PATH := $(BIN):$(PATH)
+within = "$(1)" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= $(2))' 2>/dev/null
+ifndef PYTHON
+PYTHON := $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$(call within,$$p,(3, 14)) && echo $$p && exit; done; echo python3)
+endif
+USABLE := $(shell $(call within,$(PYTHON),(4,)) && echo yes)
+FOUND = $(shell "$(PYTHON)" -V 2>/dev/null | grep . || echo an older one or none)
+install = $(if $(USABLE),,$(error Python 3.11 or later is needed, but $(PYTHON) is $(FOUND); \
+	install one, or give its path in PYTHON=))"$(PYTHON)" scripts/environment.py $(1) --pins $(PINS)
+
+# Notebooks run side by side, a thread each.
 export OPENBLAS_NUM_THREADS := 1
-# Without cached bytecode, each of forty kernels would compile the library again.
+export REPMEAS_JOBS := $(JOBS)
+# Without cached bytecode, each of fifty kernels would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
+PYTEST := "$(BIN)/pytest" -q -n $(or $(filter-out 1,$(JOBS)),$(if $(JOBS),0,auto)) --maxprocesses 4 --dist loadfile
 
-.PHONY: book test refresh handouts pdf bench lab clean
+.PHONY: book test test-class refresh handouts course pdf bench lab clean
+.NOTPARALLEL:
 
-book: $(READY)
+book:
+	@$(call install,site)
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
 	"$(BIN)/jupyter-book" build . --warningiserror --keep-going \
 		&& "$(BIN)/python" scripts/ledger.py _build/jupyter_execute/book \
 		|| { rm -f _build/html/index.html; rm -rf _build/html/book; exit 1; }
 
-test: $(READY)
+test:
+	@$(call install,site dev)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	"$(BIN)/pytest" -q -n auto --maxprocesses 4 --dist loadfile --nbval --nbval-current-env src tests book README.md
+	$(PYTEST) -m "not classroom" --nbval --nbval-current-env src tests book README.md
 
-refresh: $(READY)
+test-class:
+	@$(call install,site dev course)
+	$(PYTEST) -m classroom tests
+
+refresh:
+	@$(call install,site)
 	"$(BIN)/python" scripts/refresh.py $(PAGES)
 
-handouts: $(READY)
+handouts:
+	@$(call install,site)
 	rm -rf _build/handouts
 	"$(BIN)/python" scripts/handouts.py --run
 
+# Through the environment, so that no character of a seed means anything to the shell.
+course: export COURSE_SEED = $(value SEED)
+course:
+	@$(call install,course)
+	"$(BIN)/python" scripts/course.py --seed="$$COURSE_SEED" "$(FOLDER)"
+
 pdf: book
+	@$(call install,pdf)
 	"$(BIN)/python" scripts/pdf.py
 
-bench: $(READY)
+bench:
+	@$(call install,site dev)
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_simulation
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_mixed
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_power
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_reading
 	cd scripts && "$(BIN)/python" -m benchmarks.bench_book
 
-lab: $(READY)
-	"$(BIN)/jupyter" lab book
+lab:
+	@$(call install,notebooks lab)
+	"$(BIN)/jupyter-lab" book
 
 clean:
 	rm -rf _build
-
-$(READY): pyproject.toml constraints.txt
-	test -d .venv || $(PYTHON) -m venv .venv
-	"$(BIN)/python" -m pip install --constraint constraints.txt --editable ".[book,dev]"
-	touch $@

@@ -2,7 +2,7 @@ title: Repeated measures in clinical trials
 author: the repmeas authors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", "**/.ipynb_checkpoints", _build, build, docs, scripts, src, tests, README.md]
+exclude_patterns: [".*", "**/.ipynb_checkpoints", _build, build, course, docs, scripts, src, tests, README.md]
 bibtex_bibfiles: [book/references.bib]
 
 # The address of your copy on GitHub. Setting it turns on the launch and source buttons.
@@ -16,6 +16,7 @@ execute:
   stderr_output: error
 
 html:
+  baseurl: "" # the address of the site. With it, a downloaded page keeps its links to the others.
   extra_footer: >-
     An independent companion: the authors of the sources have not reviewed or endorsed it.
     Text CC BY 4.0, code MIT. The sources keep their own licences.

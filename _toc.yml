@@ -82,6 +82,7 @@ parts:
       - file: book/reference/sample-project
   - caption: Reference
     chapters:
+      - file: book/reference/run-it-yourself
       - file: book/reference/reading-data
       - file: book/reference/notation
       - file: book/reference/glossary

@@ -1,24 +1,38 @@
-"""Student copies of the pages: no solutions or outputs, and a check for each numeric answer."""
+"""What students download: the pages without their solutions, and the library to run them."""
 
 import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
 import tempfile
 import zipfile
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
 
-from kernels import tune_kernels
+from kernels import jobs, tune_kernels
 from pages import BOOK, ROOT, notebooks, pages
+from readable import name_cells, readable
 
-READ_ME = """# Student notebooks
-
-Install the book's environment as its README says, run `jupyter lab` in this folder and open
-`intro.ipynb`. Run a page from the top before you try its exercises. Where an exercise ends in a
-number, put yours in place of `None` and the cell says whether it is right.
-"""
+STEPS = BOOK / "reference" / "run-it-yourself.md"
+PROSE = "*Your reasoning. Double-click to write it here, with any formulas between dollar signs.*"
+ALONE = (
+    "*One page of “Repeated measures in clinical trials”, without its solutions. The book's page "
+    "“Run it yourself” says how to install the library, and has every page in one download.*"
+)
+# A Markdown link, whose text may hold brackets, or an HTML one. Neither names another site.
+LINK = re.compile(
+    r"\[(?P<text>(?:[^\[\]]|\[[^\[\]]*\])*)\]\((?P<to>[\w./-]+\.(?:ipynb|md))(?:#(?P<at>[^)]+))?\)"
+    r'|<a href="(?P<file>[\w./-]+)" download>(?P<label>.*?)</a>'
+)
+Address = Callable[[Path, str], str | None]
 
 
 def self_check(question: dict[str, Any]) -> str:
@@ -33,35 +47,115 @@ def self_check(question: dict[str, Any]) -> str:
 
 
 def handout(path: Path) -> Any:
-    """One page as a student gets it."""
-    notebook, cells = nbformat.read(path, as_version=4), []
+    """One page as a student gets it, with room to answer each exercise."""
+    notebook, cells = readable(path), []
     for cell in notebook.cells:
         if "solution" in cell.metadata.get("tags", []):
             outputs = [output.get("metadata", {}) for output in cell.get("outputs", [])]
             questions = [output["answer"] for output in outputs if "answer" in output]
             cells += [nbformat.v4.new_code_cell(self_check(question)) for question in questions]
             continue
-        if cell.cell_type == "code":
-            cell.update(outputs=[], execution_count=None)
         cells.append(cell)
-        if cell.source.startswith("**Exercise"):
+        if kind := re.match(r"\*\*Exercise \S+ \(\w+, (\w+)\)", cell.source):
+            cells += [nbformat.v4.new_markdown_cell(PROSE)] * (kind[1] != "compute")
             cells.append(nbformat.v4.new_code_cell("# Your work"))
-    for number, cell in enumerate(cells):
-        cell.id = f"cell-{number}"
     notebook.cells = cells
     return notebook
 
 
-def write_archive(target: Path) -> None:
-    """Every handout, in the book's folders so that links between them work."""
-    files = {path.relative_to(BOOK): nbformat.writes(handout(path)) for path in notebooks()}
-    for path in sorted(set(pages()) - set(notebooks())):
-        files[path.relative_to(BOOK)] = path.read_text(encoding="utf-8")
+def relinked(text: str, page: Path, address: Address) -> str:
+    """Each link goes where `address` says. If that is nowhere, its words alone are kept."""
+
+    def link(found: re.Match[str]) -> str:
+        target = Path(os.path.normpath(page.parent / (found["to"] or found["file"])))
+        words, url = found["text"] or found["label"], address(target, found["at"] or "")
+        return f"[{words}]({url})" if url else words
+
+    return LINK.sub(link, text)
+
+
+def written(notebook: Any, page: Path, address: Address) -> str:
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "markdown"):
+        cell.source = relinked(cell.source, page, address)
+    return nbformat.v4.writes(notebook)
+
+
+def on_site(site: str, target: Path, anchor: str) -> str | None:
+    target = target.with_suffix(".html") if target.suffix in (".ipynb", ".md") else target
+    path = target.relative_to(ROOT).as_posix() + f"#{anchor}" * bool(anchor)
+    return f"{site.rstrip('/')}/{path}" if site else None
+
+
+def alone(page: Path, site: str = "") -> str:
+    """A page for the download button. Its links lead within it, or to the site if that is known."""
+    if page.suffix == ".md":
+        return relinked(page.read_text(encoding="utf-8"), page, partial(on_site, site))
+    notebook = handout(page)
+    notebook.cells.insert(1, nbformat.v4.new_markdown_cell(ALONE))
+    ids = name_cells(notebook)
+
+    def address(target: Path, anchor: str) -> str | None:
+        return f"#{ids[anchor]}" if target == page and anchor else on_site(site, target, anchor)
+
+    return written(notebook, page, address)
+
+
+def linked_set(site: str = "") -> dict[Path, str]:
+    """Every page as a notebook, in the book's folders, with links that lead to each other."""
+    copies = {page: handout(page) for page in pages()}
+    ids = {page: name_cells(notebook) for page, notebook in copies.items()}
+
+    def address(page: Path, target: Path, anchor: str) -> str | None:
+        if target not in copies:
+            return on_site(site, target, anchor)
+        path = Path(os.path.relpath(target.with_suffix(".ipynb"), page.parent)).as_posix()
+        return f"{path}#{ids[target].get(anchor, anchor)}" if anchor else path
+
+    files = {}
+    for page, notebook in copies.items():
+        if page.parent not in (BOOK, STEPS.parent):  # a lesson is for running, the rest for reading
+            for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+                cell.update(outputs=[], execution_count=None)
+        name = page.relative_to(BOOK).with_suffix(".ipynb")
+        files[name] = written(notebook, page, partial(address, page))
+    return files
+
+
+def build_wheel(folder: Path) -> Path:
+    """From a copy, so that no file left by an earlier build gets in. Nothing is fetched."""
+    with tempfile.TemporaryDirectory() as copy:
+        shutil.copytree(ROOT / "src" / "repmeas", Path(copy, "src", "repmeas"))
+        for name in ("pyproject.toml", "README.md", "LICENSE"):
+            shutil.copy(ROOT / name, copy)
+        command = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+        done = subprocess.run([sys.executable, "-c", command], cwd=copy, capture_output=True)
+        if done.returncode:
+            raise SystemExit(f"the wheel was not built:\n{done.stderr.decode(errors='replace')}")
+        return Path(shutil.copy(next(Path(copy, "dist").glob("*.whl")), folder))
+
+
+def write_archive(target: Path, site: str = "") -> None:
+    """The zip, and beside it the wheel that it holds."""
     target.parent.mkdir(parents=True, exist_ok=True)
+    wheel = build_wheel(target.parent)
+    steps = re.split(r"(?m)^## .*", STEPS.read_text(encoding="utf-8"))[1]
+    read_me = "# Student notebooks" + relinked(steps, STEPS, partial(on_site, site))
+    files = linked_set(site) | {
+        Path("README.md"): read_me,
+        Path("requirements.txt"): f"./{wheel.name}[lab,notebooks]\n",
+    }
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("handouts/README.md", READ_ME)
+        archive.write(wheel, f"handouts/{wheel.name}")
         for path, text in files.items():
             archive.writestr(f"handouts/{path.as_posix()}", text)
+
+
+def publish(folder: Path, site: str) -> None:
+    """Add the downloads to a built site, in place of the sources that its buttons would offer."""
+    write_archive(folder / "handouts.zip", site)
+    for page in pages():
+        source = folder / "_sources" / page.relative_to(ROOT)
+        source.write_text(alone(page, site), encoding="utf-8", newline="\n")
 
 
 def run_alone(path: Path) -> str:
@@ -78,11 +172,11 @@ def main() -> None:
     run = parser.parse_args().run
     archive = ROOT / "_build" / "handouts.zip"
     write_archive(archive)
-    with zipfile.ZipFile(archive) as written:
-        written.extractall(archive.parent)
+    with zipfile.ZipFile(archive) as packed:
+        packed.extractall(archive.parent)
     print("wrote _build/handouts/ and _build/handouts.zip")
     if run:
-        with ProcessPoolExecutor() as pool:
+        with ProcessPoolExecutor(jobs()) as pool:
             for line in pool.map(run_alone, notebooks()):
                 print(line, flush=True)
 

@@ -1,40 +1,45 @@
-"""How the build and the tests start notebook kernels.
-
-Neither nbval nor myst-nb has a setting for these things, so they are set on the class both use.
-"""
+"""The conditions under which the build and the tests run notebooks."""
 
 import os
+import sys
 import tempfile
 import uuid
+from pathlib import Path
 from typing import Any
 
 from jupyter_client.manager import KernelManager
 
-# A short-lived kernel otherwise spends a quarter of its start-up collecting no garbage.
-LAUNCH = (
-    "import gc; gc.set_threshold(100_000); "
-    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
-)
-_init, _format_kernel_cmd = KernelManager.__init__, KernelManager.format_kernel_cmd
+PROFILE = Path(__file__).resolve().parents[1] / "_build" / "ipython" / "profile_default"
+SETTINGS = """import gc
+gc.set_threshold(100_000)  # a short-lived kernel otherwise spends much of its time collecting
+c.HistoryManager.enabled = False  # kernels side by side would queue for its database
+"""
+_init = KernelManager.__init__
+
+
+def jobs() -> int:
+    """How many notebooks to run at once. Forking, which Sphinx needs, is safe only on Linux."""
+    chosen = os.environ.get("REPMEAS_JOBS") or ("4" if sys.platform == "linux" else "1")
+    if not chosen.isdecimal() or int(chosen) < 1:
+        raise SystemExit(f"JOBS must be a whole number, 1 or more; got {chosen!r}")
+    return int(chosen)
 
 
 def _init_with_sockets(self: KernelManager, *args: Any, **kwargs: Any) -> None:
     """Kernels that start side by side can be handed the same TCP port, and then one dies."""
     _init(self, *args, **kwargs)
-    if os.name == "posix":
-        self.transport = "ipc"
-        self.ip = os.path.join(tempfile.gettempdir(), f"kernel-{uuid.uuid4().hex[:12]}")
-
-
-def _quick_command(self: KernelManager, extra_arguments: list[str] | None = None) -> list[str]:
-    command = _format_kernel_cmd(self, extra_arguments)
-    if "ipykernel_launcher" not in command:
-        return command
-    at = command.index("ipykernel_launcher")
-    return [*command[: at - 1], "-c", LAUNCH, *command[at + 1 :], "--HistoryManager.enabled=False"]
+    folder = min(tempfile.gettempdir(), "/tmp", key=lambda path: len(os.fsencode(path)) > 60)
+    self.transport, self.ip = "ipc", os.path.join(folder, f"kernel-{uuid.uuid4().hex[:12]}")
 
 
 def tune_kernels() -> None:
     """Apply to every kernel that this process starts from now on."""
-    KernelManager.__init__ = _init_with_sockets  # type: ignore[method-assign]
-    KernelManager.format_kernel_cmd = _quick_command  # type: ignore[method-assign]
+    os.environ["REPMEAS_STRICT"] = "1"  # a mismatch with the source stops the page
+    os.environ["IPYTHONDIR"] = str(PROFILE.parent)  # and no one's own start-up files are run
+    PROFILE.mkdir(parents=True, exist_ok=True)
+    settings = PROFILE / "ipython_kernel_config.py"
+    if not settings.exists() or settings.read_text(encoding="utf-8") != SETTINGS:
+        settings.write_text(SETTINGS, encoding="utf-8")
+    # Neither nbval nor myst-nb has a setting for this, so it is set on the class that both use.
+    if os.name == "posix":
+        KernelManager.__init__ = _init_with_sockets  # type: ignore[method-assign]

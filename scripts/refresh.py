@@ -15,10 +15,9 @@ import nbformat
 from nbclient import NotebookClient
 
 import ledger
-from kernels import tune_kernels
-from pages import AUDIT, ROOT, notebooks
+from kernels import jobs, tune_kernels
+from pages import AUDIT, METADATA, ROOT, notebooks
 
-KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 README_FIGURE = ROOT / "docs" / "lessons.png"
 FOLDED = {"source_hidden": True}
 
@@ -52,7 +51,7 @@ def refresh(path: Path) -> str:
     folder = {"metadata": {"path": str(path.parent)}}
     client = NotebookClient(notebook, resources=folder, record_timing=False, coalesce_streams=True)
     client.execute()
-    notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
+    notebook.metadata = METADATA
     for cell in notebook.cells:
         cell.metadata = cell_metadata(cell)
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
@@ -61,7 +60,7 @@ def refresh(path: Path) -> str:
 
 def refresh_all(paths: list[Path]) -> None:
     """Run notebooks side by side."""
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(jobs()) as pool:
         for line in pool.map(refresh, paths):
             print(line, flush=True)
 

@@ -1,4 +1,4 @@
-# Not yet run on GitHub. Warns when a new release of a dependency breaks the book.
+# Not yet run on GitHub. Tries the oldest and newest releases that the project allows.
 name: unpinned
 
 on:
@@ -10,12 +10,24 @@ permissions:
   contents: read
 
 jobs:
-  latest:
+  range:
     runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { pins: lowest, python: "3.11" }
+          # The newest numpy and scipy are not made for older Pythons.
+          - { pins: newest, python: "3.x" }
+          - { pins: pinned, python: "3.11" }
+          - { pins: pinned, python: "3.14" }
+    env:
+      PINS: ${{ matrix.pins }}
+      PYTHON: python
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
-      - run: truncate --size 0 constraints.txt
+          python-version: ${{ matrix.python }}
+          check-latest: true
       - run: bash .ci/run

@@ -40,19 +40,7 @@ def offer_buttons(app: Sphinx, config: Config) -> None:
         options["launch_buttons"] = {}
 
 
-def read_side_by_side(app: Sphinx) -> None:
-    """Notebooks run while Sphinx reads them, and jupyter-book has no option to do that in parallel.
-
-    Sphinx deals pages out in a few large batches, so four workers keep even two cores busy.
-    """
-    app.parallel = 4
-    # These two do not declare themselves safe, but neither keeps anything from a page being read.
-    for name in {"sphinx_multitoc_numbering", "sphinx-mathjax-offline"} & set(app.extensions):
-        app.extensions[name].parallel_read_safe = True
-
-
 def setup(app: Sphinx) -> dict[str, bool]:
-    app.connect("builder-inited", read_side_by_side)
     app.connect("config-inited", offer_buttons)
     app.connect("source-read", announce)
     app.connect("doctree-read", register_anchors)

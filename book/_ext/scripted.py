@@ -7,10 +7,25 @@ from pathlib import Path
 from sphinx.application import Sphinx
 
 
+def read_side_by_side(app: Sphinx) -> None:
+    """Notebooks run while Sphinx reads them, and jupyter-book has no option to do that in parallel.
+
+    Sphinx deals pages out in a few large batches, so four workers keep even two cores busy.
+    """
+    app.parallel = import_module("kernels").jobs()
+    # These two do not declare themselves safe, but neither keeps anything from a page being read.
+    for name in {"sphinx_multitoc_numbering", "sphinx-mathjax-offline"} & set(app.extensions):
+        app.extensions[name].parallel_read_safe = True
+
+
+def offer_downloads(app: Sphinx, error: Exception | None) -> None:
+    if error is None and app.builder.name == "html":
+        import_module("handouts").publish(Path(app.outdir), app.config.html_baseurl or "")
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
-    """Start kernels as the tests do, and put the handouts' archive on the site."""
     sys.path.append(str(Path(__file__).resolve().parents[2] / "scripts"))
     import_module("kernels").tune_kernels()
-    write_archive = import_module("handouts").write_archive
-    app.connect("build-finished", lambda *_: write_archive(Path(app.outdir) / "handouts.zip"))
+    app.connect("builder-inited", read_side_by_side)
+    app.connect("build-finished", offer_downloads)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

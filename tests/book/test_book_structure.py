@@ -2,16 +2,12 @@
 
 import json
 import re
-import subprocess
-import sys
-import zipfile
 from collections import Counter
 from itertools import pairwise
 
 import nbformat
 import pytest
 
-import handouts
 import ledger
 from pages import AUDIT, BOOK, notebooks, pages
 from refresh import README_FIGURE, cell_metadata, opening_figure
@@ -172,17 +168,3 @@ def test_the_readme_repeats_the_books_headline_and_figure():
     headline = "".join(outputs[-1].data["text/markdown"])
     assert headline in " ".join((BOOK.parent / "README.md").read_text(encoding="utf-8").split())
     assert README_FIGURE.read_bytes() == opening_figure()
-
-
-def test_handouts_hold_no_solution_and_need_none(tmp_path):
-    handouts.write_archive(tmp_path / "handouts.zip")
-    zipfile.ZipFile(tmp_path / "handouts.zip").extractall(tmp_path)
-    for path in CHAPTERS:
-        student = cells(tmp_path / "handouts" / path.relative_to(BOOK))
-        text = "\n".join(map(source, student))
-        assert not any(cell.get("outputs") for cell in student)
-        assert not any(source(cell) in text for cell in cells(path) if "solution" in tags(cell))
-        asked = sum('"answer": {' in line for line in path.read_text(encoding="utf-8").split("\n"))
-        assert text.count("check_answer(my_answer") == asked
-    undefined = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", tmp_path]
-    assert subprocess.run(undefined).returncode == 0

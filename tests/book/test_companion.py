@@ -75,6 +75,23 @@ def test_a_listed_mismatch_is_marked_and_may_not_vanish(monkeypatch):
         check(ITEM, {KEY: 0.827})
 
 
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {KEY: 0.9},
+        {("no", "such"): 0.9},
+        pd.DataFrame(0.9, [KEY[0]], [KEY[1]]),
+        pd.DataFrame([[0.9]]),
+    ],
+)
+def test_outside_the_build_a_changed_result_is_shown_and_stops_nothing(monkeypatch, changed):
+    monkeypatch.delenv("REPMEAS_STRICT")
+    result = check(ITEM, changed)
+    for shown in (repr(result), result._repr_html_()[0]):
+        assert "no longer the book's" in shown and "Agrees" not in shown
+        assert "0.900" in shown
+
+
 def test_labels_that_match_nothing_are_refused():
     with pytest.raises(ValueError, match="no label matches"):
         check(ITEM, pd.DataFrame([[1.0]]))

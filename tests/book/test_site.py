@@ -1,12 +1,7 @@
 """The built site, served on this machine and read in Chromium."""
 
 import functools
-import http.server
 import re
-import shutil
-import subprocess
-import sys
-import threading
 import zipfile
 from pathlib import Path
 from urllib.parse import unquote, urldefrag, urljoin, urlparse
@@ -15,50 +10,15 @@ from urllib.request import url2pathname
 import pytest
 import yaml
 from playwright.sync_api import expect
+from quick_site import build_from_stored_outputs
 
-from pages import BOOK, ROOT, notebooks, pages
+from handouts import alone
+from pages import ROOT, notebooks, pages
 
 ADDRESSES = [page.relative_to(ROOT).with_suffix(".html").as_posix() for page in pages()]
 SAMPLE = "book/2-fundamentals/sample-size.html"
 PHONE = {"width": 375, "height": 700}
 INSPECT = (Path(__file__).parent / "inspect_page.js").read_text(encoding="utf-8")
-
-
-def build_from_stored_outputs(folder, repository=""):
-    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
-    config["execute"]["execute_notebooks"] = "off"
-    config["repository"]["url"] = repository
-    (folder / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
-    for name in ("book", "scripts"):
-        shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
-    if not (folder / "_toc.yml").exists():
-        shutil.copy(ROOT / "_toc.yml", folder)
-    command = "from jupyter_book.cli.main import main; main()"
-    subprocess.run([sys.executable, "-c", command, "build", "-q", folder], check=True)
-    return folder / "_build" / "html"
-
-
-@pytest.fixture(scope="module")
-def site(chromium, tmp_path_factory):
-    """What `make book` left, unless something has changed since."""
-    index = ROOT / "_build" / "html" / "index.html"
-    inputs = [*pages(), *BOOK.glob("_*/*.*"), *ROOT.glob("_*.yml"), *ROOT.glob("src/**/*.py")]
-    if index.exists() and index.stat().st_mtime > max(path.stat().st_mtime for path in inputs):
-        return index.parent
-    return build_from_stored_outputs(tmp_path_factory.mktemp("site"))
-
-
-@pytest.fixture(scope="module")
-def origin(site):
-    class Quiet(http.server.SimpleHTTPRequestHandler):
-        def log_message(self, *_):
-            pass
-
-    handler = functools.partial(Quiet, directory=site)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
 
 
 @pytest.fixture(scope="module")
@@ -145,19 +105,24 @@ def test_the_menu_works_on_a_phone(visit):
     expect(page.locator("article.bd-article h1")).to_contain_text("Glossary")
 
 
-def test_each_page_offers_the_notebook_that_nbval_runs(site):
+def test_each_page_offers_its_student_copy(site):
     for path in notebooks():
         name = path.relative_to(ROOT).as_posix()
         assert f"_sources/{name}" in (site / name).with_suffix(".html").read_text(encoding="utf-8")
-        assert (site / "_sources" / name).read_bytes() == path.read_bytes()
+        assert (site / "_sources" / name).read_text(encoding="utf-8") == alone(path)
 
 
-def test_the_handouts_are_one_download(visit):
+def test_the_handouts_and_the_library_can_be_downloaded(visit):
     page = visit("book/reference/course-guide.html")
     with page.expect_download() as download:
         page.locator('a[href$="handouts.zip"]').first.click()
     names = zipfile.ZipFile(download.value.path()).namelist()
-    assert sum(name.endswith(".ipynb") for name in names) == len(notebooks())
+    assert sum(name.endswith(".ipynb") for name in names) == len(pages())
+    wheel = next(name for name in names if name.endswith(".whl"))
+    page = visit("book/reference/run-it-yourself.html")
+    with page.expect_download() as download:
+        page.locator('a[href$=".whl"]').click()
+    assert f"handouts/{download.value.suggested_filename}" == wheel
 
 
 def test_one_setting_turns_on_the_launch_and_source_buttons(site, tmp_path):

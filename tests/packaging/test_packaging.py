@@ -3,7 +3,6 @@
 import ast
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -13,6 +12,7 @@ import pytest
 import yaml
 
 import repmeas
+from handouts import build_wheel
 from pages import BOOK, ROOT
 
 SOURCE = ROOT / "src" / "repmeas"
@@ -61,10 +61,31 @@ def test_importing_the_library_loads_nothing_slow():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_the_conda_environment_is_in_step_with_the_package():
+def required(*extras):
+    """The requirements of some extras, and of those that they name."""
+    found = set()
+    for requirement in (x for extra in extras for x in PROJECT["optional-dependencies"][extra]):
+        own = re.fullmatch(r"repmeas\[(.+)\]", requirement)
+        found |= required(*own[1].split(",")) if own else {requirement}
+    return found
+
+
+def test_the_conda_environment_can_build_the_book_and_run_its_checks():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    wanted = {*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["book"]}
-    assert {*conda, *pip["pip"]} == wanted | {"python=3.11", "pip", "-e ."}
+    assert pip == {"pip": ["-e .[book,dev]"]}
+    assert set(conda) - {"python=3.13", "pip"} <= {*PROJECT["dependencies"], *required("book")}
+
+
+def test_building_the_book_installs_no_developers_tool():
+    assert not required("site") & required("dev", "lab")
+
+
+def test_every_requirement_is_pinned():
+    def names(lines):
+        return {re.match(r"[\w-]+", line)[0].lower() for line in lines}
+
+    wanted = names({*PROJECT["dependencies"], *required(*PROJECT["optional-dependencies"])})
+    assert wanted <= names((ROOT / "constraints.txt").read_text().splitlines())
 
 
 def test_the_api_page_lists_every_public_name():
@@ -73,17 +94,9 @@ def test_the_api_page_lists_every_public_name():
 
 
 def test_a_wheel_runs_a_chapter_outside_the_checkout(tmp_path):
-    copy, installed = tmp_path / "copy", tmp_path / "installed"
-    shutil.copytree(ROOT / "src", copy / "src", ignore=shutil.ignore_patterns("*.egg-info"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, copy)
-    pip, offline = [sys.executable, "-m", "pip", "-q"], ["--no-deps", "--no-index"]
-    subprocess.run(
-        [*pip, "wheel", *offline, "--no-build-isolation", copy], cwd=tmp_path, check=True
-    )
-    wheel = next(tmp_path.glob("repmeas-*.whl"))
-    subprocess.run([*pip, "install", *offline, "--target", installed, wheel], check=True)
-    shutil.rmtree(copy)
+    installed = tmp_path / "installed"
+    pip = [sys.executable, "-m", "pip", "-q", "install", "--no-deps", "--no-index", "--no-compile"]
+    subprocess.run([*pip, "--target", installed, build_wheel(tmp_path)], check=True)
 
     def data(package):
         return {path.relative_to(package) for path in (package / "companion" / "data").rglob("*")}

@@ -1,5 +1,6 @@
 """Compare computed results with print, and show the outcome on the page."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from repmeas.companion.verdicts import agreement, plain, tolerance, verdict, wri
 
 Naming = str | Callable[..., str] | Mapping[Any, str]
 _COMPARED = "reproduced", "last digit", "differs"
+_CHANGED = "These results are no longer the book's, as expected if you changed an input."
 
 
 class Record(NamedTuple):
@@ -39,8 +41,9 @@ def check(
 ) -> "Comparison":
     """Judge our values against those that the source prints for `item`.
 
-    A value that differs must be listed under Corrections, and a listed one must still differ;
-    otherwise this raises `MismatchError` and the page stops.
+    A value that differs must be listed under Corrections, and a listed one must still differ.
+    Otherwise the result says that the page has been changed, as a reader may well change it. The
+    book's own build and tests set REPMEAS_STRICT=1, and then this raises `MismatchError`.
 
     Args:
         item: Such as "frison-table-2.2.1" or "frison-text-2.2.2".
@@ -58,7 +61,8 @@ def check(
     cells = cells_of(item)
     if not isinstance(ours, pd.DataFrame):
         if unknown := [key for key in ours if key not in cells]:
-            raise ValueError(f"{item} prints nothing at {unknown}")
+            _insist(ValueError(f"{item} prints nothing at {unknown}"))
+            return check(item, pd.Series(ours, dtype=object).to_frame("ours"), digits=digits)
         records = [_judge(item, key, value, 3, extra=1) for key, value in ours.items()]
         return Comparison(records, values=list(ours.values()))
 
@@ -76,8 +80,13 @@ def check(
                 )
                 values.append(value)
     if not records:
-        raise ValueError(f"no label matches {item}, whose first cell is {next(iter(cells))}")
+        _insist(ValueError(f"no label matches {item}, whose first cell is {next(iter(cells))}"))
     return Comparison(records, (text_table(text), html_table(markup)), values)
+
+
+def _insist(fault: ValueError) -> None:
+    if os.environ.get("REPMEAS_STRICT") == "1":
+        raise fault
 
 
 def _name(naming: Naming, label: Any) -> str:
@@ -92,12 +101,17 @@ def _judge(item: str, key: Key, value: Any, digits: int, extra: int = 0) -> Reco
     outcome = verdict(value, cell)
     # A long printed value is at the limit of what two processors agree on: add no digit to it.
     shown = written_like(value, cell.text, digits, extra if len(cell.text) < 7 else 0)
-    listed = any((item, *key) in correction.cells for correction in corrections())
-    if listed != (outcome == "differs"):
+    record = Record(item, *key, cell.text, shown, outcome)
+    if _is_unexpected(record):
         problem = f"is listed under Corrections but is now {outcome}"
-        problem = problem if listed else "differs, and Corrections does not list it"
-        raise MismatchError(f"{item} {key}: printed {cell.text}, computed {shown}; it {problem}")
-    return Record(item, *key, cell.text, shown, outcome)
+        problem = "differs, and Corrections does not list it" if outcome == "differs" else problem
+        _insist(MismatchError(f"{item} {key}: printed {cell.text}, computed {shown}; it {problem}"))
+    return record
+
+
+def _is_unexpected(record: Record) -> bool:
+    listed = any(record[:3] in correction.cells for correction in corrections())
+    return listed != (record.verdict == "differs")
 
 
 def _marked(record: Record, value: Any) -> str:
@@ -112,7 +126,7 @@ def _marked(record: Record, value: Any) -> str:
 def cause_of(item: str, row: str, column: str) -> str:
     """Why a printed value differs, in the words of `CAUSES`."""
     listed = (entry for entry in corrections() if (item, row, column) in entry.cells)
-    return CAUSES.get(next(listed).cause, "")
+    return next((CAUSES.get(entry.cause, "") for entry in listed), "not under Corrections")
 
 
 class Comparison:
@@ -126,6 +140,7 @@ class Comparison:
     ) -> None:
         self.records = records
         self._table = table
+        self._changed = not records or any(map(_is_unexpected, records))
         self._tolerances = [
             tolerance(value, record.printed) if record.verdict in _COMPARED else ""
             for record, value in zip(records, values or [0.0] * len(records), strict=True)
@@ -142,6 +157,8 @@ class Comparison:
         >>> check("frison-text-2.2.1", {("POST equals CHANGE", "rho"): 1 / 2}).headline
         'Agrees with the thesis in its one value.'
         """
+        if self._changed:
+            return _CHANGED
         n, item = self._counts(), self.records[0].item
         source = "the thesis" if item.startswith("frison") else "the source"
         compared, agreed = sum(n[name] for name in _COMPARED), n["reproduced"]
@@ -161,6 +178,8 @@ class Comparison:
     @property
     def summary(self) -> str:
         """The verdicts in one line."""
+        if self._changed:
+            return _CHANGED
         n = self._counts()
         compared = sum(n[name] for name in _COMPARED)
         parts = {
@@ -195,7 +214,8 @@ class Comparison:
         html = (
             f"{self._table[1] if self._table else ''}\n"
             f'<details class="repmeas-verdict"><summary>{self.headline}</summary>\n'
-            f"<p>{self.summary}</p>\n{self._listing()._repr_html_()}\n</details>"
+            f"<p>{'' if self._changed else self.summary}</p>\n"
+            f"{self._listing()._repr_html_()}\n</details>"
         )
         rows = zip(self.records, self._tolerances, strict=True)
         return html, {"verdicts": ["\t".join([*record, allowed]) for record, allowed in rows]}
