@@ -11,7 +11,7 @@ PYTHON := $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 	$(call within,$$p,(3, 14)) && echo $$p && exit; done; echo python3)
 endif
 USABLE := $(shell $(call within,$(PYTHON),(4,)) && echo yes)
-FOUND = $(shell "$(PYTHON)" -V 2>/dev/null | grep . || echo an older one or none)
+FOUND = $(shell "$(PYTHON)" -V 2>&1 | grep ^Python || echo not there)
 install = $(if $(USABLE),,$(error Python 3.11 or later is needed, but $(PYTHON) is $(FOUND); \
 	install one, or give its path in PYTHON=))"$(PYTHON)" scripts/environment.py $(1) --pins $(PINS)
 
