@@ -1,4 +1,4 @@
-# PYTHON  the Python that makes .venv; by default the first here that the pins cover
+# PYTHON  the Python that makes .venv; by default its own, or the first here that the pins cover
 # JOBS=1  runs one notebook or test at a time
 # PINS    pinned (constraints.txt), lowest (the declared bounds) or newest
 PINS ?= pinned
@@ -7,7 +7,7 @@ BIN := $(CURDIR)/.venv/bin
 
 within = "$(1)" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= $(2))' 2>/dev/null
 ifndef PYTHON
-PYTHON := $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+PYTHON := $(shell for p in .venv/bin/python python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$(call within,$$p,(3, 14)) && echo $$p && exit; done; echo python3)
 endif
 USABLE := $(shell $(call within,$(PYTHON),(4,)) && echo yes)
@@ -41,7 +41,7 @@ test:
 
 test-class:
 	@$(call install,site dev course)
-	$(PYTEST) -m classroom tests
+	PATH="$(BIN):$$PATH" $(PYTEST) -m classroom tests
 
 refresh:
 	@$(call install,site)
@@ -72,7 +72,7 @@ bench:
 
 lab:
 	@$(call install,notebooks lab)
-	"$(BIN)/jupyter-lab" book
+	PATH="$(BIN):$$PATH" jupyter-lab book
 
 clean:
 	rm -rf _build

@@ -7,11 +7,13 @@ import copy
 import dataclasses
 import importlib.util
 import io
+import os
 import pprint
 import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import textwrap
 from numbers import Integral, Real
@@ -24,6 +26,7 @@ import nbformat
 
 COURSE = Path(__file__).resolve().parents[1] / "course"
 WEEKS = sorted(path.stem for path in COURSE.glob("week*.ipynb"))
+COMMANDS = sysconfig.get_path("scripts")
 MAX_DRAWS = 2000
 HIDDEN = re.compile(r"(?<=### BEGIN HIDDEN TESTS\n).*(?=\n### END HIDDEN TESTS)", re.S)
 FIELD = re.compile(r"\{\{(.+?)\}\}")
@@ -138,9 +141,22 @@ def write(seed: str, folder: Path) -> None:
     (folder / "submitted").mkdir()
     shutil.copy(COURSE / "nbgrader_config.py", folder)
     read_me = Template((COURSE / "README.template.md").read_text(encoding="utf-8"))
-    (folder / "README.md").write_text(read_me.substitute(seed=seed), encoding="utf-8")
+    activate = "source " * (os.name == "posix") + f'"{Path(COMMANDS, "activate")}"'
+    (folder / "README.md").write_text(
+        read_me.substitute(seed=seed, activate=activate), encoding="utf-8"
+    )
     command = [sys.executable, "-m", "nbgrader", "generate_assignment", "week*"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    path = os.pathsep.join(
+        [COMMANDS, os.environ.get("PATH", "")]
+    )  # nbgrader looks there for alembic
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     if done.returncode:
         raise CourseError(f"nbgrader could not make the students' copies:\n{done.stderr}")
 

@@ -109,7 +109,7 @@ def linked_set(site: str = "") -> dict[Path, str]:
         if target not in copies:
             return on_site(site, target, anchor)
         path = Path(os.path.relpath(target.with_suffix(".ipynb"), page.parent)).as_posix()
-        return f"{path}#{ids[target].get(anchor, anchor)}" if anchor else path
+        return f"{path}#cell-id={ids[target].get(anchor, anchor)}" if anchor else path
 
     files = {}
     for page, notebook in copies.items():

@@ -57,7 +57,7 @@ def test_every_link_in_the_zip_finds_its_file_and_cell(folder):
     for path, link in local:
         target, anchor = urldefrag(link)
         found = copies[(path.parent / target).resolve()]
-        assert not anchor or anchor in {cell.id for cell in found}, (path, link)
+        assert not anchor or anchor in {f"cell-id={cell.id}" for cell in found}, (path, link)
     assert not re.search(r"\]\(|<a ", (folder / "README.md").read_text(encoding="utf-8"))
 
 

@@ -82,9 +82,9 @@ def test_in_jupyterlab_a_link_opens_the_entry_that_it_names(laptop, chromium):
             time.sleep(0.1)
         page = chromium.new_page()
         page.goto(f"http://127.0.0.1:{port}/lab/tree/2-fundamentals/sample-size.ipynb?token=test")
-        link = page.locator('a[href*="corrections.ipynb#"]:visible').first
+        link = page.locator('a[href*="corrections.ipynb"][href*="#"]:visible').first
         link.wait_for(timeout=60_000)
-        entry = link.get_attribute("href").split("#")[1].split("?")[0]
+        entry = link.get_attribute("href").split("#cell-id=")[1]
         link.click()
         cells = nbformat.read(folder / "reference" / "corrections.ipynb", as_version=4).cells
         title = re.search("### (.*)", next(cell for cell in cells if cell.id == entry).source)[1]
