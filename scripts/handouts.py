@@ -142,7 +142,8 @@ def write_archive(target: Path, site: str = "") -> None:
     read_me = "# Student notebooks" + relinked(steps, STEPS, partial(on_site, site))
     files = linked_set(site) | {
         Path("README.md"): read_me,
-        Path("requirements.txt"): f"./{wheel.name}[lab,notebooks]\n",
+        # Without the first line, pip would try to compile a package on some machines.
+        Path("requirements.txt"): f"--only-binary :all:\n./{wheel.name}[lab,notebooks]\n",
     }
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.write(wheel, f"handouts/{wheel.name}")
