@@ -176,7 +176,7 @@ def make(seed: str, folder: Path) -> None:
         if importlib.util.find_spec(package) is None:
             raise CourseError(
                 f"{package} is not installed. In the book's folder, run: "
-                'pip install -c constraints.txt -e ".[book,course]"'
+                'pip install -c constraints.txt -e ".[course]"'
             )
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as draft:

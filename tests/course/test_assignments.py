@@ -121,6 +121,6 @@ def test_bad_input_gets_one_line_and_makes_nothing(tmp_path, monkeypatch, seed, 
 
 def test_without_nbgrader_the_command_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(course.CourseError, match=r"nbgrader is not installed.*\[book,course\]"):
+    with pytest.raises(course.CourseError, match=r"nbgrader is not installed.*\[course\]"):
         course.make(SEED, tmp_path / "new")
     assert not (tmp_path / "new").exists()
