@@ -10,10 +10,10 @@ from urllib.request import url2pathname
 import pytest
 import yaml
 from playwright.sync_api import expect
-from quick_site import build_from_stored_outputs
 
 from handouts import alone
 from pages import ROOT, notebooks, pages
+from quick_site import build_from_stored_outputs
 
 ADDRESSES = [page.relative_to(ROOT).with_suffix(".html").as_posix() for page in pages()]
 SAMPLE = "book/2-fundamentals/sample-size.html"
