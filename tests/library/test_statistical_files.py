@@ -65,7 +65,9 @@ def test_stata_dates_match_pandas(path, unit):
         {"id": [1, 2, 3], "day": pd.to_datetime(["2024-07-01", "1951-01-01", None])}
     )
     frame.to_stata(path, write_index=False, convert_dates={"day": unit})
-    assert_frame_equal(rm.read_table(path)[["day"]], pd.read_stata(path)[["day"]])
+    ours, theirs = rm.read_table(path)[["day"]], pd.read_stata(path)[["day"]]
+    # Before version 3, pandas gave every date in nanoseconds.
+    assert_frame_equal(ours.astype("M8[ns]") if pd.__version__.startswith("2") else ours, theirs)
 
 
 def test_an_old_stata_file_in_another_alphabet(path):

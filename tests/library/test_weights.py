@@ -206,16 +206,17 @@ def test_nonnegative_weights_match_a_general_optimiser(p, r, rng):
 
 
 @pytest.mark.parametrize("visits", [3, 4, 6, 40])
-def test_nonnegative_weights_match_nnls_on_nearly_singular_matrices(visits):
+def test_nonnegative_weights_are_optimal_for_nearly_singular_matrices(visits):
     rng = np.random.default_rng(visits)
     roots = rng.normal(size=(40_000 // visits**2, visits, visits))
     covs = roots @ np.swapaxes(roots, 1, 2) + 1e-4 * np.eye(visits)
     shape = rng.uniform(0.1, 1, visits)
     schedule = Schedule(0, np.arange(1.0, visits + 1), np.ones(visits, bool), covs, shape)
-    lower = np.linalg.cholesky(covs)
-    targets = np.linalg.solve(lower, shape)
-    expected = [optimize.nnls(root.T, y)[0] for root, y in zip(lower, targets, strict=True)]
-    close(DEFINITIONS["optimal_nonnegative"](schedule), expected)
+    weights = DEFINITIONS["optimal_nonnegative"](schedule)
+    # The problem is convex, so these conditions (Karush-Kuhn-Tucker) prove the optimum.
+    gradient = np.einsum("tij,tj->ti", covs, weights) - shape
+    assert (weights >= 0).all() and (weights == 0).any() and (gradient >= -1e-9).all()
+    close(gradient[weights > 0], 0)
 
 
 @given(st.integers(0, 3), follow_ups, generators)
