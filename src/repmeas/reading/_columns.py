@@ -18,7 +18,7 @@ class _Column:
         self.name, self.shape, self.shapes = name, shape, shape.cat.categories.to_numpy(object)
         often = np.bincount(shape.cat.codes, minlength=len(self.shapes))
         found = {mark: np.array([number(x, mark) for x in self.shapes], float) for mark in marks}
-        hits = {mark: often[~np.isnan(values)].sum() for mark, values in found.items()}
+        hits = {mark: int(often[~np.isnan(values)].sum()) for mark, values in found.items()}
         self.hits, self.given = max(hits.values()), often @ [x not in MISSING for x in self.shapes]
         typed = [x for x in self.shapes if "e" not in x and is_number(x)]
         is_code = all(map(str.isdigit, typed)) and any(x[15:] or x[:2] == "01" for x in typed)
