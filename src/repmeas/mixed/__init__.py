@@ -238,7 +238,8 @@ def fit_mixed(
     # Standardising first makes the fit, and its tolerances, the same in any units.
     further = further - further[0]
     spread = np.where(further.any(axis=0), further.std(axis=0), 1)
-    z = np.column_stack([np.ones(len(y)), 1.0 * treated, (further - further.mean(axis=0)) / spread])
+    standardised = (further - further.mean(axis=0)) / spread
+    z = np.column_stack([np.ones(len(y)), treated, standardised]).astype(float)
     shared = trial.pre * common_baseline
     arm = _means.arm_shape(shared, Schedule.complete(trial.pre, trial.times).elapsed, linear)
     free = np.zeros((z.shape[1], m), dtype=bool)

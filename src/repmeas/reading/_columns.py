@@ -19,7 +19,8 @@ class _Column:
         often = np.bincount(shape.cat.codes, minlength=len(self.shapes))
         found = {mark: np.array([number(x, mark) for x in self.shapes], float) for mark in marks}
         hits = {mark: int(often[~np.isnan(values)].sum()) for mark, values in found.items()}
-        self.hits, self.given = max(hits.values()), often @ [x not in MISSING for x in self.shapes]
+        self.hits = max(hits.values())
+        self.given = int(often @ [x not in MISSING for x in self.shapes])
         typed = [x for x in self.shapes if "e" not in x and is_number(x)]
         is_code = all(map(str.isdigit, typed)) and any(x[15:] or x[:2] == "01" for x in typed)
         numeric = not is_code and 2 * self.hits >= max(self.given, 1)
