@@ -66,8 +66,9 @@ def test_stata_dates_match_pandas(path, unit):
     )
     frame.to_stata(path, write_index=False, convert_dates={"day": unit})
     ours, theirs = rm.read_table(path)[["day"]], pd.read_stata(path)[["day"]]
-    # Before version 3, pandas gave every date in nanoseconds.
-    assert_frame_equal(ours.astype("M8[ns]") if pd.__version__.startswith("2") else ours, theirs)
+    if pd.__version__.startswith("2"):  # which gave dates in nanoseconds, or as objects
+        ours, theirs = ours.astype("M8[ns]"), theirs.astype("M8[ns]")
+    assert_frame_equal(ours, theirs)
 
 
 def test_an_old_stata_file_in_another_alphabet(path):
