@@ -57,7 +57,7 @@ def run_page():
 def site(chromium, tmp_path_factory):
     """What `make book` left, unless something has changed since."""
     index = ROOT / "_build" / "html" / "index.html"
-    inputs = [*pages(), *BOOK.glob("_*/*.*"), *ROOT.glob("_*.yml"), *ROOT.glob("src/**/*.py")]
+    inputs = [*pages(), *BOOK.glob("_*/[!.]*.*"), *ROOT.glob("_*.yml"), *ROOT.glob("src/**/*.py")]
     inputs += ROOT.glob("scripts/*.py")
     if index.exists() and index.stat().st_mtime > max(path.stat().st_mtime for path in inputs):
         return index.parent
