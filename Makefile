@@ -20,7 +20,8 @@ export OPENBLAS_NUM_THREADS := 1
 export REPMEAS_JOBS := $(JOBS)
 # Without cached bytecode, each of fifty kernels would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
-PYTEST := "$(BIN)/pytest" -q -n $(or $(filter-out 1,$(JOBS)),$(if $(JOBS),0,auto)) --maxprocesses 4 --dist loadfile
+# Tests wait on kernels and browsers, so three workers keep two cores busy. Zero means no worker.
+PYTEST := "$(BIN)/pytest" -q -n $(patsubst 1,0,$(or $(JOBS),3)) --dist loadfile
 
 .PHONY: book test test-class refresh handouts course pdf bench lab clean
 .NOTPARALLEL:
