@@ -57,7 +57,8 @@ def handout(path: Path) -> Any:
             continue
         cells.append(cell)
         if kind := re.match(r"\*\*Exercise \S+ \(\w+, (\w+)\)", cell.source):
-            cells += [nbformat.v4.new_markdown_cell(PROSE)] * (kind[1] != "compute")
+            if kind[1] != "compute":
+                cells.append(nbformat.v4.new_markdown_cell(PROSE))
             cells.append(nbformat.v4.new_code_cell("# Your work"))
     notebook.cells = cells
     return notebook

@@ -28,7 +28,9 @@ def jobs() -> int:
 def _init_with_sockets(self: KernelManager, *args: Any, **kwargs: Any) -> None:
     """Kernels that start side by side can be handed the same TCP port, and then one dies."""
     _init(self, *args, **kwargs)
-    folder = min(tempfile.gettempdir(), "/tmp", key=lambda path: len(os.fsencode(path)) > 60)
+    folder = tempfile.gettempdir()
+    if len(os.fsencode(folder)) > 60:  # a socket's whole path is limited to about 100 bytes
+        folder = "/tmp"
     self.transport, self.ip = "ipc", os.path.join(folder, f"kernel-{uuid.uuid4().hex[:12]}")
 
 

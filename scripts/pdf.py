@@ -210,14 +210,14 @@ def write_pdf(
         target.write_bytes(print_until_settled(page))
 
 
-def main(root: Path = ROOT) -> None:
+def main() -> None:
     toc, config = (
-        yaml.safe_load((root / name).read_text(encoding="utf-8"))
+        yaml.safe_load((ROOT / name).read_text(encoding="utf-8"))
         for name in ("_toc.yml", "_config.yml")
     )
     parts = {part["caption"]: [page["file"] for page in part["chapters"]] for part in toc["parts"]}
     imprint = [f"© {config['copyright']} {config['author']}", config["html"]["extra_footer"]]
-    build = root / "_build"
+    build = ROOT / "_build"
     with chromium() as browser:
         write_pdf(browser, build / "html", toc["root"], parts, build / "book.pdf", imprint)
     print("wrote _build/book.pdf")

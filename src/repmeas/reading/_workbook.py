@@ -58,7 +58,8 @@ def _rows(results: Any, written: Any, stale: bool) -> tuple[Rows, dict[str, Any]
         present = (cell for cell in row if hasattr(cell, "column"))
         formulas += [cell for cell in present if written.cell(line, cell.column).data_type == "f"]
         if any(cells := [_spelt(cell.value) for cell in row]):
-            stored |= {cells[at]: x.value for at, x in enumerate(row) if x.data_type in "nbd"}
+            pairs = zip(cells, row, strict=True)
+            stored |= {text: x.value for text, x in pairs if text and x.data_type in "nbd"}
             rows[line], width = cells, max(width, len(cells))
             count("its number of cells", len(rows) * width, 0, MAX_CELLS)
     # A program that cannot calculate leaves a formula with no result, or with a zero or blank one.
@@ -74,7 +75,7 @@ def _rows(results: Any, written: Any, stale: bool) -> tuple[Rows, dict[str, Any]
         for line in range(top + 1, bottom + 1):
             if top in rows and line in rows and left <= width:
                 rows[line][left - 1] = rows[top][left - 1]
-    return {line: CELL.join(row) for line, row in rows.items()}, stored | {"": ""}
+    return {line: CELL.join(row) for line, row in rows.items()}, stored
 
 
 def _spelt(value: Any) -> str:
