@@ -23,7 +23,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Tests wait on kernels and browsers, so three workers keep two cores busy. Zero means no worker.
 PYTEST := "$(BIN)/pytest" -q -n $(patsubst 1,0,$(or $(JOBS),3)) --dist loadfile
 
-.PHONY: book test test-class refresh handouts course pdf bench lab clean
+.PHONY: book test test-inputs sheets test-class refresh handouts course pdf bench lab clean
 .NOTPARALLEL:
 
 book:
@@ -38,7 +38,15 @@ test:
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	$(PYTEST) -m "not classroom" --nbval --nbval-current-env src tests book README.md
+	$(PYTEST) -m "not classroom and not inputs" --nbval --nbval-current-env src tests book README.md
+
+test-inputs:
+	@$(call install,site dev)
+	$(PYTEST) -m inputs tests/inputs
+
+sheets:
+	@$(call install,site)
+	"$(BIN)/python" scripts/sheets.py $(PAGES)
 
 test-class:
 	@$(call install,site dev course)

@@ -47,6 +47,7 @@ def refresh(path: Path) -> str:
     """Run one notebook in place; return a line of progress."""
     start = time.perf_counter()
     tune_kernels()
+    os.environ["REPMEAS_NEW_LEDGER"] = "1"  # the values stored here are to become the book's own
     notebook = nbformat.read(path, as_version=4)
     folder = {"metadata": {"path": str(path.parent)}}
     client = NotebookClient(notebook, resources=folder, record_timing=False, coalesce_streams=True)

@@ -29,6 +29,18 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--draws", type=int, default=2, help="seeded reruns of each lesson")
+    parser.addoption("--draws-seed", type=int, default=0, help="the seed of those reruns")
+
+
+def pytest_generate_tests(metafunc):
+    if lesson := getattr(metafunc.function, "reruns", None):
+        options = metafunc.config.option
+        each = lesson.listed(options.draws, options.draws_seed)
+        metafunc.parametrize("rerun", each.values(), ids=each.keys())
+
+
 def pytest_configure(config):
     """Forking is safe only on Linux, and can give no kernel but this environment's."""
     if sys.platform == "linux" and config.getoption("nbval_current_env"):

@@ -56,7 +56,13 @@ def test_no_cell_is_unexecuted_or_exempt_from_nbval(path):
     code = [cell for cell in cells(path) if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     for cell in code:
-        assert set(tags(cell)) <= {"hide-input", "remove-input", "hide-cell", "solution"}
+        assert set(tags(cell)) <= {
+            "hide-input",
+            "remove-input",
+            "hide-cell",
+            "solution",
+            "parameters",
+        }
         assert not re.search("NBVAL_|PYTEST_VALIDATE", source(cell))
         assert cell.metadata == cell_metadata(cell), "run `make refresh`"
 

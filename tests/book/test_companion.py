@@ -15,6 +15,7 @@ from repmeas.companion import (
     check_answer,
     comparison,
     figure,
+    printed,
 )
 from repmeas.companion.figures import digest
 from repmeas.companion.sources import Cell, Correction
@@ -66,6 +67,7 @@ def test_an_unlisted_mismatch_stops_the_page():
 def test_a_listed_mismatch_is_marked_and_may_not_vanish(monkeypatch):
     listed = Correction("id", "number", "", "", "", "", ((ITEM, *KEY),), "ours")
     monkeypatch.setattr(comparison, "corrections", lambda: (listed,))
+    monkeypatch.setattr(comparison, "_ledger", lambda: {(ITEM, *KEY): "0.900"})
     html, _ = check(ITEM, pd.DataFrame(0.9, [KEY[0]], [KEY[1]]))._repr_html_()
     table, detail = html.split("<details")
     assert "<td>0.900</td>" in table and "0.827" not in table
@@ -90,6 +92,33 @@ def test_outside_the_build_a_changed_result_is_shown_and_stops_nothing(monkeypat
     for shown in (repr(result), result._repr_html_()[0]):
         assert "no longer the book's" in shown and "Agrees" not in shown
         assert "0.900" in shown
+
+
+def test_a_listed_value_that_moves_is_no_longer_blamed_on_the_source(monkeypatch):
+    listed = next(x for x in comparison.corrections() if x.id == "frison-2-4-2-totals")
+    item, *key = listed.cells[0]
+    books = float(comparison._ledger()[item, *key])
+    assert "the source's error" in repr(check(item, {tuple(key): books}))
+    with pytest.raises(comparison.MismatchError, match="Corrections is about"):
+        check(item, {tuple(key): books + 0.2})
+    monkeypatch.delenv("REPMEAS_STRICT")
+    result = check(item, {tuple(key): books + 0.2})
+    for shown in (repr(result), result._repr_html_()[0]):
+        assert "no longer the book's" in shown and "error" not in shown
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda table: table.rename(index={"rho=0.9 ANCOVA": "rho=0.8 ANCOVA"}),
+        lambda table: table.rename(columns={"p=5": "p=8"}),
+        lambda table: table.replace(0.827, 0.828),  # only the last digit
+        lambda table: table.assign(**{"p=1": table["p=1"].replace(1.0, 1.2)}),  # only inputs
+    ],
+)
+def test_a_table_at_other_settings_claims_no_agreement(edit):
+    assert check(ITEM, printed(ITEM)).headline.startswith("Agrees")
+    assert "no longer the book's" in check(ITEM, edit(printed(ITEM))).headline
 
 
 def test_labels_that_match_nothing_are_refused():

@@ -44,7 +44,7 @@ def moving_figure_stored_with(old, new):
 def outcome(tmp_path_factory):
     """What nbval, with our settings and kernels, says of the first cell that holds some code."""
     write_bent_library(folder := tmp_path_factory.mktemp("bent"))
-    cells = [cell for cell in nbformat.read(PAGE, 4).cells if cell.cell_type == "code"][:7]
+    cells = [cell for cell in nbformat.read(PAGE, 4).cells if cell.cell_type == "code"][:8]
     cells.append(moving_figure_stored_with("base64,", "base64,AAAA"))
     cells.append(moving_figure_stored_with("short", "tall"))
     nbformat.write(new_notebook(cells=cells), folder / "page.ipynb")
@@ -67,8 +67,8 @@ def outcome(tmp_path_factory):
 
 def test_a_bent_formula_fails_a_table_cell_and_a_figure_cell(outcome):
     assert outcome("Table(pd.DataFrame") == "FAILED"
-    assert outcome('ratios("CHANGE", "POST")') == "FAILED"
-    assert outcome('ratios("ANCOVA", "POST")') == "PASSED"  # CHANGE has no part in this figure
+    assert outcome('ratios("CHANGE", "POST"') == "FAILED"
+    assert outcome('ratios("ANCOVA", "POST"') == "PASSED"  # CHANGE has no part in this figure
 
 
 def test_a_moving_figure_is_held_to_its_words_and_not_to_its_pixels(outcome):

@@ -1,6 +1,6 @@
 """What only the book needs. Its modules, by job:
 
-- Display: figures, sliders, tables, exercises.
+- Display: figures, marks, sliders, tables, exercises.
 - The comparison with print: sources, comparison, verdicts, scorecard.
 - Reconstructed trials: acupuncture, cpk, cpk_targets, triglycerides, weight_loss, r_stream.
 - Real trials: real_trials, resampling.
@@ -11,6 +11,7 @@
 from repmeas.companion.comparison import check
 from repmeas.companion.exercises import answer, check_answer
 from repmeas.companion.figures import curves, figure, show
+from repmeas.companion.marks import mark_gap, mark_line, mark_point
 from repmeas.companion.sliders import Slider, moving
 from repmeas.companion.sources import printed
 from repmeas.companion.tables import Table, grid
@@ -29,6 +30,9 @@ __all__ = [
     "curves",
     "figure",
     "grid",
+    "mark_gap",
+    "mark_line",
+    "mark_point",
     "moving",
     "printed",
     "show",

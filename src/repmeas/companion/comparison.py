@@ -1,15 +1,24 @@
 """Compare computed results with print, and show the outcome on the page."""
 
+import csv
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from repmeas.companion.sources import CAUSES, Key, cells_of, corrections
+from repmeas.companion.sources import CAUSES, DATA, Key, cells_of, corrections
 from repmeas.companion.tables import Digits, Table, as_html, html_table, places_for, text_table
-from repmeas.companion.verdicts import agreement, plain, tolerance, verdict, written_like
+from repmeas.companion.verdicts import (
+    Simulated,
+    agreement,
+    plain,
+    tolerance,
+    verdict,
+    written_like,
+)
 
 Naming = str | Callable[..., str] | Mapping[Any, str]
 _COMPARED = "reproduced", "last digit", "differs"
@@ -41,9 +50,11 @@ def check(
 ) -> "Comparison":
     """Judge our values against those that the source prints for `item`.
 
-    A value that differs must be listed under Corrections, and a listed one must still differ.
-    Otherwise the result says that the page has been changed, as a reader may well change it. The
-    book's own build and tests set REPMEAS_STRICT=1, and then this raises `MismatchError`.
+    A value that differs must be listed under Corrections, and a listed one must still be the one
+    that the book found. The book's own build and tests set REPMEAS_STRICT=1, and then anything else
+    raises `MismatchError`. For a reader it stops nothing: the result says that the page has been
+    changed. So it does for any value that is neither the source's nor the book's, and for a table
+    in which the reader's rows or columns have replaced printed ones.
 
     Args:
         item: Such as "frison-table-2.2.1" or "frison-text-2.2.2".
@@ -81,7 +92,28 @@ def check(
                 values.append(value)
     if not records:
         _insist(ValueError(f"no label matches {item}, whose first cell is {next(iter(cells))}"))
-    return Comparison(records, (text_table(text), html_table(markup)), values)
+    rows, columns = [_name(row, x) for x in ours.index], [_name(column, x) for x in ours.columns]
+    table = text_table(text), html_table(markup)
+    return Comparison(records, table, values, relabelled=_is_relabelled(item, rows, columns))
+
+
+def _is_relabelled(item: str, rows: list[str], columns: list[str]) -> bool:
+    """Whether a printed row has given way to one that print lacks, or the same of a column."""
+    compared = [key for key in cells_of(item) if (item, *key) in _ledger()]
+    printed_rows = {row for row, column in compared if column in columns}
+    printed_columns = {column for row, column in compared if row in rows}
+    return any(
+        shown - in_print and in_print - shown
+        for shown, in_print in ((set(rows), printed_rows), (set(columns), printed_columns))
+    )
+
+
+@cache
+def _ledger() -> dict[tuple[str, str, str], str]:
+    """The book's own value for each printed number that it compares, as its page shows it."""
+    lines = (DATA / "verdicts.tsv").read_text(encoding="utf-8").splitlines()
+    rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
+    return {(row["item"], row["row"], row["column"]): row["ours"] for row in rows}
 
 
 def _insist(fault: ValueError) -> None:
@@ -106,12 +138,26 @@ def _judge(item: str, key: Key, value: Any, digits: int, extra: int = 0) -> Reco
         problem = f"is listed under Corrections but is now {outcome}"
         problem = "differs, and Corrections does not list it" if outcome == "differs" else problem
         _insist(MismatchError(f"{item} {key}: printed {cell.text}, computed {shown}; it {problem}"))
+    elif outcome == "differs" and _has_moved(record, value):
+        was = _ledger()[item, *key]
+        _insist(MismatchError(f"{item} {key}: Corrections is about {was}, but this is {shown}"))
     return record
 
 
 def _is_unexpected(record: Record) -> bool:
     listed = any(record[:3] in correction.cells for correction in corrections())
     return listed != (record.verdict == "differs")
+
+
+def _has_moved(record: Record, value: Any) -> bool:
+    """Whether a value is neither the printed one nor the book's own."""
+    books = _ledger().get((record.item, record.row, record.column))
+    if books in (None, record.ours) or os.environ.get("REPMEAS_NEW_LEDGER") == "1":
+        return False
+    if record.printed and agreement(value, record.printed) == "reproduced":
+        return False
+    unrounded = value if isinstance(value, Simulated) else plain(value)
+    return agreement(unrounded, str(books).replace("−", "-")) != "reproduced"
 
 
 def _marked(record: Record, value: Any) -> str:
@@ -137,10 +183,13 @@ class Comparison:
         records: list[Record],
         table: tuple[str, str] | None = None,
         values: list[Any] | None = None,
+        *,
+        relabelled: bool = False,
     ) -> None:
         self.records = records
         self._table = table
-        self._changed = not records or any(map(_is_unexpected, records))
+        moved = any(map(_has_moved, records, values or []))
+        self._changed = relabelled or moved or not records or any(map(_is_unexpected, records))
         self._tolerances = [
             tolerance(value, record.printed) if record.verdict in _COMPARED else ""
             for record, value in zip(records, values or [0.0] * len(records), strict=True)
@@ -203,6 +252,9 @@ class Comparison:
             }
             for record, allowed in zip(self.records, self._tolerances, strict=True)
         ]
+        if self._changed:  # a verdict on the reader's numbers would blame the source for them
+            listing = pd.DataFrame(rows, columns=["quantity", "printed", "ours"])
+            return Table(listing.rename(columns={"ours": "yours"}), index=False)
         order = "differs", "last digit", "illegible", "reproduced", "input"
         rows.sort(key=lambda row: order.index(row["verdict"].split(":")[0]))
         return Table(pd.DataFrame(rows), index=False)

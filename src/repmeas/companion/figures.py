@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from repmeas._checks import Array
+from repmeas.companion._placement import settle
 from repmeas.plots import method_in, style
 
 # For curves that are not methods. Dark to light, so that an ordered family reads in order.
@@ -180,9 +182,15 @@ class Picture:
     def __init__(self, fig: Figure, alt: str) -> None:
         self.text = f"{alt} [data {digest(fig)}]"
         self.alt = alt
-        buffer = io.BytesIO()
-        fig.savefig(buffer, format="png", dpi=130, facecolor="white", metadata={"Software": None})
-        self.png = buffer.getvalue()
+        self.figure = fig
+
+    @cached_property
+    def png(self) -> bytes:
+        """The picture, drawn when it is first shown."""
+        settle(self.figure)
+        buffer, bare = io.BytesIO(), {"Software": None}
+        self.figure.savefig(buffer, format="png", dpi=130, facecolor="white", metadata=bare)
+        return buffer.getvalue()
 
     def __repr__(self) -> str:
         return self.text

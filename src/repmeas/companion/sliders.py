@@ -19,6 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
+from repmeas.companion._placement import settle
 from repmeas.companion.figures import LOOK, digest
 
 # An attribute, since it needs no id and runs the same on the site and in JupyterLab.
@@ -68,6 +69,7 @@ class Slider:
 
 def _png(fig: Figure) -> str:
     """With a palette, which makes a frame a third of the size."""
+    settle(fig)
     raw, packed = io.BytesIO(), io.BytesIO()
     fig.savefig(raw, format="rgba", facecolor="white")
     picture = Image.frombytes("RGBA", fig.canvas.get_width_height(), raw.getvalue())
