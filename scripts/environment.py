@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 RECORD = VENV / "installed.json"  # there only after an install has finished
+MARK = VENV / "made-by-make"  # there from the start, so that a half-made one is known as ours
 
 
 def lowest() -> str:
@@ -45,7 +46,36 @@ def intact(origin: list[str]) -> dict[str, Any] | None:
         return None
 
 
+def is_ours() -> bool:
+    """Whether `.venv` may be replaced. Earlier releases left no mark, but only a record."""
+    if VENV.is_symlink() or VENV.is_file():
+        return False
+    if not VENV.exists() or MARK.exists() or not any(VENV.iterdir()):
+        return True
+    try:
+        return {"origin", "digest"} <= set(json.loads(RECORD.read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def empty_but_for_the_mark() -> None:
+    """The mark stays throughout, since the deleting too may be interrupted."""
+    VENV.mkdir(exist_ok=True)
+    MARK.touch()
+    for path in set(VENV.iterdir()) - {MARK}:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
 def prepare(extras: list[str], pins: str) -> None:
+    if not is_ours():
+        raise SystemExit(
+            f"{VENV} was not made by make, so it has been left alone. Move it (mv .venv ../my-venv)"
+            " or delete it, and run make again. To use an environment of your own, follow"
+            ' "Without make" in docs/installing.md.'
+        )
     record = intact(origin := [str(ROOT), sys.version, pins])
     pinned = (ROOT / "constraints.txt").read_text(encoding="utf-8")
     constraints = {"pinned": pinned, "lowest": lowest(), "newest": ""}[pins]
@@ -55,14 +85,12 @@ def prepare(extras: list[str], pins: str) -> None:
         return
     if record:
         extras = sorted({*extras, *record["extras"]})
+        MARK.touch()
         RECORD.unlink()
     else:
         print(f"Making .venv afresh, with Python {sys.version.split()[0]}", flush=True)
         base = os.path.realpath(sys.executable)  # which may be a link inside .venv
-        if VENV.is_symlink() or VENV.is_file():
-            VENV.unlink()
-        elif VENV.exists():
-            shutil.rmtree(VENV)
+        empty_but_for_the_mark()
         subprocess.run([base, "-m", "venv", VENV], check=True)
     (limits := VENV / "constraints.txt").write_text(constraints, encoding="utf-8")
     # Bytecode for every module would add 200 MB, and Python writes what it needs on first use.

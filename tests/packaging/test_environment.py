@@ -17,7 +17,8 @@ def prepare(tmp_path, monkeypatch):
     """Prepares a .venv in an empty folder, and says which steps that took."""
     folder, steps = tmp_path / ".venv", []
     python = folder / environment.PYTHON.relative_to(environment.VENV)
-    for name, path in dict(VENV=folder, PYTHON=python, RECORD=folder / "record").items():
+    paths = dict(VENV=folder, PYTHON=python, RECORD=folder / "record", MARK=folder / "mark")
+    for name, path in paths.items():
         monkeypatch.setattr(environment, name, path)
     real_run = subprocess.run
 
@@ -60,6 +61,31 @@ def test_a_broken_environment_is_made_afresh(prepare, fault):
         next(environment.VENV.rglob("numpy")).rmdir()
     else:
         (environment.PYTHON if fault == "no Python" else environment.RECORD).unlink()
+    assert prepare("site") == ["afresh", ".[site]"]
+
+
+@pytest.mark.parametrize("kind", ["environment", "link", "file"])
+def test_a_venv_that_make_did_not_make_is_left_alone(prepare, tmp_path, kind):
+    theirs = tmp_path / ("elsewhere" if kind == "link" else ".venv")
+    if kind == "file":
+        work = theirs
+    else:
+        subprocess.run([sys.executable, "-m", "venv", theirs], check=True)
+        work = theirs / "work.txt"
+    if kind == "link":
+        environment.VENV.symlink_to(theirs)
+    work.write_text("mine")
+    before = set(tmp_path.rglob("*"))
+    with pytest.raises(SystemExit, match="not made by make.*Move it"):
+        prepare("site")
+    assert set(tmp_path.rglob("*")) == before and work.read_text() == "mine"
+
+
+def test_an_environment_of_an_earlier_release_is_still_ours(prepare):
+    prepare("site")
+    environment.MARK.unlink()
+    with pytest.raises(subprocess.CalledProcessError):
+        prepare("fails")
     assert prepare("site") == ["afresh", ".[site]"]
 
 
