@@ -263,6 +263,41 @@ def test_a_label_that_is_blank_or_repeats_its_code_is_no_label(path, kind, label
     assert ancova(rm.read_table(path)) == by_statsmodels(frame)
 
 
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+@pytest.mark.parametrize(
+    ("first", "labels"),
+    [
+        (1, ["1", "3", "6"]),
+        (1, ["1", "10", "2"]),
+        (1, ["K", "2", "5"]),
+        (1, ["1", "2", "3", "Final"]),
+        (1, ["1", "6"]),
+        (0, ["0", "50"]),
+        (0, ["0", "Drug"]),
+    ],
+)
+def test_a_label_that_equals_its_code_by_chance_loses_no_other(path, kind, first, labels):
+    named = dict(enumerate(labels, first))
+    WRITERS[kind](pd.DataFrame({"x": list(named)}), path, variable_value_labels={"x": named})
+    assert rm.read_table(path).x.astype(str).tolist() == labels
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_month_3_is_not_the_third_month(path, kind):
+    wide = patients().assign(id=lambda x: range(len(x)))
+    long = pd.concat(wide.assign(month=code, y=wide.w4 * code) for code in (1, 2, 3))
+    WRITERS[kind](long, path, variable_value_labels={"month": {1: "1", 2: "3", 3: "6"}})
+    roles = dict(subject="id", arm="arm", control=wide.arm[0], visit="month", value="y")
+    trial = rm.Trial.from_long(rm.read_table(path), **roles, pre=[], post=[3])
+    assert sorted(trial.values[:, 0]) == pytest.approx(sorted(2 * wide.w4))
+
+
+def test_sites_labelled_with_their_own_numbers_are_categories(path):
+    frame = patients().assign(site=lambda x: 1 + x.index % 3)
+    pyreadstat.write_dta(frame, path, variable_value_labels={"site": {1: "1", 2: "2", 3: "3"}})
+    assert ancova(rm.read_table(path), "site") == by_statsmodels(frame, "+ C(site)")
+
+
 def test_a_score_in_words_is_told_how_to_get_its_numbers(path):
     frame = scored(path, "sav", dict(enumerate(["none", "mild", "moderate", "bad", "worst"])))
     with pytest.raises(ValueError, match="labels=False"):

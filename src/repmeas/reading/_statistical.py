@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from repmeas.reading._cells import MAX_CELLS, Table, as_text, require_within_limit, trimmed
+from repmeas._labels import names_site
+from repmeas.reading._cells import (
+    MAX_CELLS,
+    Table,
+    as_text,
+    is_number,
+    require_within_limit,
+    trimmed,
+)
 from repmeas.reading._columns import without_codes
 from repmeas.reading._dates import with_dates
 from repmeas.reading._encoding import decoded_values
@@ -128,15 +136,41 @@ def _values(column: pd.Series, kind: str, words: dict[str, str]) -> pd.Series:
 
 
 def _real_labels(labels: Labels, words: dict[str, str]) -> Labels:
-    """A label that is blank, or only repeats its code, is no label."""
+    """A blank label is no label."""
     read = {words.get(code, code): words[label] for code, label in labels.items()}
-    return {code: label for code, label in read.items() if label not in ("", as_text(code))}
+    return {code: label for code, label in read.items() if label}
+
+
+def _repeats(code: Any, label: str) -> bool:
+    return label == as_text(code)
+
+
+def _is_scale(labels: Labels, used: set[Any]) -> bool:
+    """Whether the labels only spell out a score: its own numbers, with words to anchor it.
+
+    They are judged as a set. Stata's `encode` numbers its labels from 1 with the words last, so
+    one of them may equal its code by chance, as the first of the months 1, 3 and 6 does.
+    """
+    if all(_repeats(code, labels[code]) for code in used):
+        return True
+    numbered = [code for code, label in labels.items() if is_number(label)]
+    if not numbered or not all(_repeats(code, labels[code]) for code in numbered):
+        return False
+    lowest, highest = min(labels, key=_rank), max(labels, key=_rank)
+    anchored = lowest not in numbered and highest not in numbered
+    return anchored or (lowest == 0 and len(labels) > 3)
+
+
+def _rank(code: Any) -> tuple[bool, Any]:
+    """Stata's codes for missing are letters, and come after the numbers."""
+    return isinstance(code, str), code
 
 
 def _labelled(name: str, columns: dict[str, pd.Series], labels: dict[str, Labels]) -> pd.Series:
     """Labels replace codes if they cover every value, in all the columns that share them."""
     sharing = (columns[other] for other in columns if labels[other] == labels[name])
-    if not all(column.dropna().isin(list(labels[name])).all() for column in sharing):
+    used = {value for column in sharing for value in column.dropna().unique()}
+    if not used <= set(labels[name]) or (_is_scale(labels[name], used) and not names_site(name)):
         return columns[name]
     present = set(columns[name].dropna())
     own = {code: label for code, label in labels[name].items() if code in present}
