@@ -17,11 +17,10 @@ from typing import Any
 import nbformat
 from nbclient import NotebookClient
 
-import references
 import signposts
 from kernels import jobs, tune_kernels
 from pages import BOOK, ROOT, notebooks, pages
-from readable import name_cells, readable
+from readable import markdown, name_cells, readable
 
 STEPS = BOOK / "reference" / "run-it-yourself.md"
 PROSE = "*Your reasoning. Double-click to write it here, with any formulas between dollar signs.*"
@@ -92,9 +91,7 @@ def on_site(site: str, target: Path, anchor: str) -> str | None:
 def alone(page: Path, site: str = "") -> str:
     """A page for the download button. Its links lead within it, or to the site if that is known."""
     if page.suffix == ".md":
-        return relinked(
-            references.expanded(page.read_text(encoding="utf-8")), page, partial(on_site, site)
-        )
+        return relinked(markdown(page.read_text(encoding="utf-8")), page, partial(on_site, site))
     notebook = handout(page)
     notebook.cells[1:1] = [nbformat.v4.new_markdown_cell(ALONE), signposts.set_up(site)]
     ids = name_cells(notebook)

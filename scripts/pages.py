@@ -1,12 +1,16 @@
 """The book's pages, in reading order."""
 
+import re
 from pathlib import Path
 
 import yaml
 
+import repmeas
+
 ROOT = Path(__file__).resolve().parents[1]
 BOOK = ROOT / "book"
 AUDIT = "Against the source"  # the heading of the section that starts folded
+WHEEL = f"repmeas-{repmeas.__version__}-py3-none-any.whl"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
@@ -38,6 +42,11 @@ def pages() -> list[Path]:
     """Every page that the table of contents lists."""
     front, headings = outline()
     return [source_of(name) for names in ([front], *headings.values()) for name in names]
+
+
+def with_wheel(text: str) -> str:
+    """A page writes WHEEL for the library's file, so that the version is kept in one place."""
+    return re.sub(r"\bWHEEL\b", WHEEL, text)
 
 
 def notebooks() -> list[Path]:

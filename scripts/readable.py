@@ -10,7 +10,7 @@ from typing import Any
 from nbformat import v4
 
 import references
-from pages import METADATA
+from pages import METADATA, with_wheel
 
 ANCHOR = re.compile(r'<a id="([\w-]+)"|^#{1,3} (.+)', re.M)
 
@@ -43,10 +43,15 @@ def _text(cell: Any) -> str:
     return "\n\n".join(data.get("text/markdown") or data["text/html"] for data in shown)
 
 
+def markdown(text: str) -> str:
+    """A Markdown page, with what the build writes into it."""
+    return with_wheel(references.expanded(text))
+
+
 def readable(path: Path) -> Any:
     """The page, cut so that each anchor opens a cell."""
     if path.suffix == ".md":
-        text = references.expanded(path.read_text(encoding="utf-8"))
+        text = markdown(path.read_text(encoding="utf-8"))
         text = re.sub(r"(?s)```\{(.+?)\}(.*?)```", _expanded, text)
         text = re.sub(r"\{py:\w+\}`~?(?:\w+\.)*(\w+)`", r"`\1`", text)
         notebook = v4.new_notebook(metadata=METADATA)

@@ -8,23 +8,32 @@ from typing import Any
 from nbformat import v4
 
 import repmeas
-from pages import BOOK, METADATA, outline, source_of
+from pages import BOOK, METADATA, WHEEL, outline, source_of
 
 CONTENTS = BOOK / "contents.ipynb"
-WHEEL = f"repmeas-{repmeas.__version__}-py3-none-any.whl"
+SET_UP = """\
+# Set-up. If the book's library is missing, or older than this page, this installs it
+# from {where}.
+import sys
+
+try:
+    from repmeas import __version__ as installed
+except ImportError:
+    installed = "0"
+if [int(part) for part in installed.split(".")] < {needed}:
+    %pip install -q "{wanted}"
+    for loaded in [name for name in sys.modules if name.split(".")[0] == "repmeas"]:
+        del sys.modules[loaded]  # or the older library would stay in use"""
 
 
 def set_up(site: str = "") -> Any:
-    """A cell that installs the library where it is missing: from the site, if that is known."""
+    """A cell that installs the library if it is missing or too old: from the site, if known."""
     if site:
         where, wanted = "the book's site", f"repmeas[notebooks] @ {site.rstrip('/')}/{WHEEL}"
     else:
         where, wanted = f"{WHEEL}, which you upload first", f"./{WHEEL}[notebooks]"
-    source = (
-        "# Set-up. Where the book's library is missing, as on Colab, this installs it\n"
-        f"# from {where}.\n"
-        f'try:\n    import repmeas\nexcept ImportError:\n    %pip install -q "{wanted}"'
-    )
+    needed = [int(part) for part in repmeas.__version__.split(".")]
+    source = SET_UP.format(where=where, wanted=wanted, needed=needed)
     return v4.new_code_cell(source, id="set-up")
 
 

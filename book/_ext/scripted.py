@@ -26,8 +26,9 @@ def deal_pages(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
     docnames[:] = [name for start in range(BATCHES) for name in docnames[start::BATCHES]]
 
 
-def list_references(app: Sphinx, docname: str, source: list[str]) -> None:
-    source[0] = import_module("references").expanded(source[0])
+def fill_in(app: Sphinx, docname: str, source: list[str]) -> None:
+    if str(app.env.doc2path(docname)).endswith(".md"):
+        source[0] = import_module("readable").markdown(source[0])
 
 
 def offer_downloads(app: Sphinx, error: Exception | None) -> None:
@@ -40,6 +41,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     import_module("kernels").tune_kernels()
     app.connect("builder-inited", read_side_by_side)
     app.connect("env-before-read-docs", deal_pages)
-    app.connect("source-read", list_references)
+    app.connect("source-read", fill_in)
     app.connect("build-finished", offer_downloads)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

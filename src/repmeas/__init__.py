@@ -26,7 +26,7 @@ from repmeas.screening import Screening
 from repmeas.simulation import exact_sample, simulate, simulate_trial
 from repmeas.trial import Trial
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "CorrelationCurve",

@@ -136,7 +136,7 @@ def test_no_copy_needs_a_solution(folder):
 
 
 def test_the_steps_name_the_wheel_that_is_built(folder):
-    named = set(re.findall(r"repmeas-[\w.-]+\.whl", handouts.STEPS.read_text(encoding="utf-8")))
+    named = set(re.findall(r"repmeas-[\w.-]+\.whl", handouts.alone(handouts.STEPS)))
     assert named == {wheel.name for wheel in folder.glob("*.whl")}
 
 

@@ -15,9 +15,11 @@ import pytest
 from playwright.sync_api import expect
 
 from handouts import STEPS
+from pages import with_wheel
+from repmeas import __version__
 
 pytestmark = pytest.mark.classroom
-TEXT = STEPS.read_text(encoding="utf-8")
+TEXT = with_wheel(STEPS.read_text(encoding="utf-8"))
 OURS = ("REPMEAS_", "PYTHON", "IPYTHON", "JUPYTER", "VIRTUAL_ENV")
 
 
@@ -115,4 +117,12 @@ def test_a_hosted_notebook_needs_only_the_wheel_and_one_page(origin, tmp_path):
     urlretrieve(origin + "_sources/book/real-trials/correlations.ipynb", tmp_path / "page.ipynb")
     run(tmp_path, sys.executable, "-m", "venv", ".venv")
     run(tmp_path, ".venv/bin/python", "-m", "pip", "install", "ipykernel", "nbclient")  # the host's
+    assert "Replace None with your answer" in run_all(tmp_path, "page.ipynb")
+
+    # The same host a release later: its library is older, and lacks what the page imports.
+    (installed,) = tmp_path.glob(".venv/lib/*/site-packages/repmeas-*.dist-info")
+    for path in (installed / "METADATA", installed.parent / "repmeas" / "__init__.py"):
+        path.write_text(path.read_text("utf-8").replace(__version__, "1.1.0"), "utf-8")
+    installed.rename(installed.with_name("repmeas-1.1.0.dist-info"))
+    (installed.parent / "repmeas" / "companion" / "marks.py").unlink()
     assert "Replace None with your answer" in run_all(tmp_path, "page.ipynb")
