@@ -17,7 +17,8 @@ def page():
     """The page's names, from its visible cells."""
     path, names = BOOK / "6-perspectives/protocol-today.ipynb", {}
     for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
-        if cell["cell_type"] == "code" and not cell["metadata"].get("tags"):
+        tags = cell["metadata"].get("tags", [])
+        if cell["cell_type"] == "code" and set(tags) <= {"parameters"}:
             exec("".join(cell["source"]), names)
     return names
 
