@@ -23,7 +23,8 @@ def lesson(name, until):
     """Run a lesson's visible cells until they have defined the name `until`."""
     path, names = BOOK / f"open-problems/{name}.ipynb", {}
     for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
-        if cell["cell_type"] == "code" and not cell["metadata"].get("tags") and until not in names:
+        visible = cell["metadata"].get("tags", []) in ([], ["parameters"])
+        if cell["cell_type"] == "code" and visible and until not in names:
             exec("".join(cell["source"]), names)
     return names
 
