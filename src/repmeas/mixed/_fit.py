@@ -12,16 +12,22 @@ from repmeas._labels import as_list
 from repmeas.mixed import _inference, _means, _reml
 from repmeas.mixed._doubts import Fitted
 from repmeas.mixed._model import MixedModel
-from repmeas.trial import Trial, on_scale, require_trial, warn_if_untimed, with_covariates
-from repmeas.weights import Schedule, require_visits
+from repmeas.mixed._problem import (
+    INSEPARABLE,
+    Model,
+    Patients,
+    Problem,
+    standardise,
+    usable_patients,
+)
+from repmeas.trial import Trial, require_trial, warn_if_untimed
+from repmeas.weights import require_visits
 
 MAX_MODEL_VISITS = 30  # time grows as the sixth power of the visits
-MAX_SIZE = 5000  # coefficients times visits; memory grows as its square
 
 _WAY_OUT = "use fewer visits, or a summary statistic with analyse"
 _FAILURES = {
-    _reml.Status.INSEPARABLE: "the covariates cannot be separated: a main effect is constant or "
-    "repeats the arm or another covariate; leave it out",
+    _reml.Status.INSEPARABLE: INSEPARABLE,
     _reml.Status.UNIDENTIFIED: "too few patients to estimate the covariance: once the means are "
     f"fitted, nothing is left to tell some variance or correlation; {_WAY_OUT}",
     _reml.Status.UNFINISHED: "the REML fit did not converge: the data say too little about the "
@@ -94,83 +100,44 @@ def fit_mixed(
     require_trial(trial)
     checks.choice("covariance", covariance, ("unstructured", "compound_symmetry"))
     checks.choice("inference", inference, _inference.INFERENCES)
-    flags = {"common_baseline": common_baseline, "by_arm": by_arm, "linear": linear}
-    for name, flag in flags.items():
-        if not isinstance(flag, bool | np.bool_):
-            raise ValueError(f"{name} must be True or False; got {flag!r}")
-    if linear:
-        require_visits("mixed_slope", trial.pre, trial.times)
-        warn_if_untimed(trial, "mixed_slope")
-        if trial.pre and not common_baseline:
-            raise ValueError("linear=True starts the arms level, so it needs common_baseline=True")
-    unstructured, m = covariance == "unstructured", len(trial.visits)
-    if m > MAX_MODEL_VISITS:
-        raise ValueError(
-            f"fit_mixed takes at most {MAX_MODEL_VISITS} visits and the trial has {m}; average "
-            "neighbouring visits, or use analyse"
-        )
-    values, each_visit = on_scale(trial, scale), as_list("covariates", covariates)
-    names = each_visit + as_list("main_effects", main_effects)
-    used, further, labels = with_covariates(trial, names, np.asarray(~np.isnan(values).all(axis=1)))
-    y, treated, further = values[used], trial.treated[used], further[used]
-    _means.require_readings(trial, ~np.isnan(y), treated, common_baseline, by_arm, unstructured)
-    varying = len(trial.covariate_matrix(each_visit, among=used)[1])
-    constant = further.shape[1] - varying
-    _require_size(m, varying, constant)
+    model = Model(
+        unstructured=covariance == "unstructured",
+        common_baseline=_flag("common_baseline", common_baseline),
+        by_arm=_flag("by_arm", by_arm),
+        linear=_flag("linear", linear),
+        scale=scale,
+        covariates=as_list("covariates", covariates),
+        main_effects=as_list("main_effects", main_effects),
+    )
+    _require_possible(trial, model)
+    patients = usable_patients(trial, model)
+    problem = standardise(trial, model, patients)
+    fitted = _maximised(trial, model, patients, problem)
+    _means.warn_of_main_effects(
+        trial, model.main_effects, patients.y, patients.z, patients.constant
+    )
 
-    # Standardising first makes the fit, and its tolerances, the same in any units.
-    further = further - further[0]
-    spread = np.where(further.any(axis=0), further.std(axis=0), 1)
-    standardised = (further - further.mean(axis=0)) / spread
-    z = np.column_stack([np.ones(len(y)), treated, standardised]).astype(float)
-    shared = trial.pre * common_baseline
-    arm = _means.arm_shape(shared, Schedule.complete(trial.pre, trial.times).elapsed, linear)
-    free = np.zeros((z.shape[1], m), dtype=bool)
-    free[: 2 + varying], free[1, :shared] = True, False
-    start, residuals, sd = _means.visit_by_visit(trial, y, z, free, labels)
-    if constant and np.linalg.matrix_rank(z, rtol=1e-6) < z.shape[1]:
-        raise ValueError(_FAILURES[_reml.Status.INSEPARABLE])
-    misfit = start[1] - arm @ (arm.T @ start[1] / (arm**2).sum(axis=0))
-    start[1], residuals = start[1] - misfit, residuals + np.outer(treated, misfit)
-    if not unstructured:
-        sd = np.full(m, np.sqrt((sd**2).mean()))
-    shapes = [np.eye(m), arm, *[np.eye(m)] * varying, *[np.ones((m, 1))] * constant]
-    terms, lengths = _means.terms(shapes, sd)
-    standardised_readings = (residuals / sd)[None]
-    data = _reml.summarise(standardised_readings, z, treated & by_arm, terms, unstructured)
-    first = None
-    if linear:  # a small trial can have several peaks: take the one next to the free fit
-        unbound = _means.terms([shapes[0], np.eye(m)[:, shared:], *shapes[2:]], sd)[0]
-        first = _covariance(trial, data._replace(terms=unbound))
-    fit = _reml.Point(data, _covariance(trial, data, first))
-    schedule = Schedule.complete(shared, trial.times)
-    checked = Fitted(standardised_readings, z, fit, schedule, bool(linear), sd)
-    if first is not None and unstructured and trial.post > 1:
-        voice([checked.lack_of_fit(_reml.Point(data._replace(terms=unbound), first))])
-    _means.warn_of_main_effects(trial, names[len(each_visit) :], y, z, constant)
-
-    coefficients = start + fit.coefficients[0] * sd
+    coefficients = problem.start + fitted.fit.coefficients[0] * problem.sd
     level, differences = coefficients[:2]
-    fitted = pd.DataFrame(z @ coefficients, trial.patients.index[used], list(trial.visits))
-    cov = fit.cov[0] * np.outer(sd, sd)
-    units = data.n[0] @ data.seen @ np.log(sd) + np.log(lengths).sum()
-    units += np.log(spread) @ np.repeat([m, 1], [varying, constant])
+    visits, identifiers = list(trial.visits), trial.patients.index
+    means = pd.DataFrame(patients.z @ coefficients, identifiers[patients.used], visits)
+    cov = fitted.fit.cov[0] * np.outer(problem.sd, problem.sd)
     family = ("cRM" if common_baseline else "RM") if trial.pre else "MMRM"
     return MixedModel(
         name=f"{family} ({covariance}{' by arm' if by_arm else ''})",
-        means=pd.DataFrame([level, level + differences], list(trial.arms), list(trial.visits)),
+        means=pd.DataFrame([level, level + differences], list(trial.arms), visits),
         covariance=cov if by_arm else cov[0],
-        reml_criterion=float(fit.criterion[0] + 2 * units),
+        reml_criterion=float(fitted.fit.criterion[0] + 2 * problem.log_units),
         inference=inference,
-        n_control=int((~treated).sum()),
-        n_treated=int(treated.sum()),
-        left_out=tuple(trial.patients.index[~used].tolist()),
-        fitted=fitted,
-        residuals=y - fitted,
+        n_control=int((~patients.treated).sum()),
+        n_treated=int(patients.treated.sum()),
+        left_out=tuple(identifiers[~patients.used].tolist()),
+        fitted=means,
+        residuals=patients.y - means,
         _on_logs=scale == "log",
-        _unstructured=unstructured,
+        _unstructured=model.unstructured,
         _trial=trial,
-        _fitted=checked,
+        _fitted=fitted,
         _differences=differences,
     )
 
@@ -180,14 +147,34 @@ def require_few_visits(visits: int) -> None:
     checks.count("the number of visits in a mixed model", visits, 1, MAX_MODEL_VISITS)
 
 
-def _require_size(visits: int, varying: int, constant: int) -> None:
-    room = MAX_SIZE // visits - 2 * visits
-    if varying * visits + constant > room:
+def _flag(name: str, value: bool) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
+def _require_possible(trial: Trial, model: Model) -> None:
+    if model.linear:
+        require_visits("mixed_slope", trial.pre, trial.times)
+        warn_if_untimed(trial, "mixed_slope")
+        if trial.pre and not model.common_baseline:
+            raise ValueError("linear=True starts the arms level, so it needs common_baseline=True")
+    if len(trial.visits) > MAX_MODEL_VISITS:
         raise ValueError(
-            f"with {visits} visits fit_mixed takes at most {room // visits} covariate columns; "
-            f"got {varying + constant} (a category is a column). As main_effects it takes {room}; "
-            "or merge categories, or use analyse"
+            f"fit_mixed takes at most {MAX_MODEL_VISITS} visits and the trial has "
+            f"{len(trial.visits)}; average neighbouring visits, or use analyse"
         )
+
+
+def _maximised(trial: Trial, model: Model, patients: Patients, problem: Problem) -> Fitted:
+    free = problem.data._replace(terms=problem.free_terms)
+    # A small trial's line can have several peaks: take the one next to the free fit.
+    free_cov = _covariance(trial, free) if model.linear else None
+    fit = _reml.Point(problem.data, _covariance(trial, problem.data, free_cov))
+    fitted = Fitted(problem.readings, patients.z, fit, problem.schedule, model.linear, problem.sd)
+    if free_cov is not None and model.unstructured and trial.post > 1:
+        voice([fitted.lack_of_fit(_reml.Point(free, free_cov))])
+    return fitted
 
 
 def _covariance(trial: Trial, data: _reml.Patterns, start: Array | None = None) -> Array:
