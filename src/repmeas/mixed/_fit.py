@@ -1,6 +1,7 @@
 """fit_mixed: from a trial to the data of a REML fit, and back to the trial's own units."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,8 @@ from repmeas.mixed._problem import (
     standardise,
     usable_patients,
 )
-from repmeas.trial import Trial, require_trial, warn_if_untimed
-from repmeas.weights import require_visits
+from repmeas.trial import Trial, on_scale, require_trial, warn_if_untimed
+from repmeas.weights import Schedule, require_visits
 
 MAX_MODEL_VISITS = 30  # time grows as the sixth power of the visits
 
@@ -46,6 +47,7 @@ def fit_mixed(
     main_effects: Sequence[Hashable] = (),
     scale: str = "raw",
     linear: bool = False,
+    baseline: str = "reading",
 ) -> MixedModel:
     """Fit a mean per visit and arm to every reading, baselines included, by REML.
 
@@ -58,7 +60,7 @@ def fit_mixed(
     With an unstructured covariance, an estimate warns if patients are too few for the visits, if
     the arms' covariances differ where that matters, or if it needs `inference="observed"`.
 
-    For the standard MMRM, build the trial with `pre=[]` and name the baseline in `covariates`.
+    For the standard MMRM, give `baseline="covariate"`.
 
     With complete data and one unstructured covariance, the estimate is exactly that of
     ancova_separate (ancova, with one baseline) if the baseline is common, and that of change if
@@ -88,9 +90,15 @@ def fit_mixed(
             included. That suits a centre whose level is the same before and after treatment, but
             not a stratum such as baseline severity, which belongs in `covariates`. For many small
             centres, which would stop the fit as a covariate, it is safest in the standard MMRM.
-        scale: "log" models the logarithm of each reading, and reports ratios.
+        scale: "log" models the logarithm of each reading, and reports ratios. Columns named in
+            `covariates` or `main_effects` enter as they are.
         linear: Make the difference between the arms proportional to the time since the last
             baseline (since time 0, if there is none). The control arm's course stays free.
+        baseline: "reading" models the baselines with the follow-ups. "covariate" is the standard
+            MMRM: it models the follow-ups alone, with the mean of each patient's baselines as a
+            covariate at each visit, logged first if the readings are. A patient then needs a
+            baseline and a follow-up, and the model's means, covariance and contrasts are those of
+            the follow-ups.
 
     >>> trial = Trial.from_arrays([[5, 6], [7, 7], [9, 11]], [[4, 7], [8, 12], [9, 12]], pre=1)
     >>> effect = fit_mixed(trial, common_baseline=False).effect()
@@ -110,6 +118,8 @@ def fit_mixed(
         main_effects=as_list("main_effects", main_effects),
     )
     _require_possible(trial, model)
+    if checks.choice("baseline", baseline, ("reading", "covariate")) == "covariate":
+        trial, model = _with_baseline_as_covariate(trial, model)
     patients = usable_patients(trial, model)
     problem = standardise(trial, model, patients)
     fitted = _maximised(trial, model, patients, problem)
@@ -164,6 +174,33 @@ def _require_possible(trial: Trial, model: Model) -> None:
             f"fit_mixed takes at most {MAX_MODEL_VISITS} visits and the trial has "
             f"{len(trial.visits)}; average neighbouring visits, or use analyse"
         )
+
+
+def _with_baseline_as_covariate(trial: Trial, model: Model) -> tuple[Trial, Model]:
+    """The follow-ups as a trial of their own, whose time starts at the last baseline."""
+    if not trial.pre:
+        raise ValueError(
+            'baseline="covariate" needs a baseline visit, and the trial has none; name it in pre= '
+            "or, if long data hold it in a column, in Trial.from_long's baseline="
+        )
+    if not model.common_baseline:
+        raise ValueError(
+            'common_baseline=False is for baseline="reading": a covariate has no mean in the model'
+        )
+    name = "baseline mean"
+    while name in trial.patients.columns:
+        name += "'"
+    patients = trial.patients.copy()
+    patients[name] = pd.DataFrame(on_scale(trial, model.scale)[:, : trial.pre]).mean(axis=1).array
+    follow_ups = replace(
+        trial,
+        values=trial.values[:, trial.pre :],
+        pre=0,
+        times=Schedule.complete(trial.pre, trial.times).elapsed[trial.pre :],
+        visits=trial.visits[trial.pre :],
+        patients=patients,
+    )
+    return follow_ups, replace(model, covariates=[name, *model.covariates])
 
 
 def _maximised(trial: Trial, model: Model, patients: Patients, problem: Problem) -> Fitted:

@@ -118,5 +118,5 @@ def warn_of_main_effects(
             f"main_effects gives {quoted(names)} one coefficient for baseline and follow-up, but "
             f"these clearly differ (p = {pvalue:.1g}). That costs precision and, with dropout, "
             "biases the estimate. Name such a column in covariates= instead or, for many small "
-            "centres, fit the standard MMRM"
+            'centres, fit the standard MMRM, with baseline="covariate"'
         )

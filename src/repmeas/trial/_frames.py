@@ -14,6 +14,7 @@ from repmeas._labels import (
     as_numbers,
     categories,
     find,
+    key,
     natural,
     quoted,
     without_blanks,
@@ -128,6 +129,20 @@ class Records:
             )
         return values
 
+    def one_for_each_patient(self, column: pd.Series) -> Array:
+        """A reading that is repeated on a patient's rows, or given on just some of them."""
+        readings = self.numbers(column)
+        given = ~np.isnan(readings) & self.kept[self.patient]
+        own = np.full(len(self.ids), np.nan)
+        own[self.patient[given]] = readings[given]
+        if (clash := given & (readings != own[self.patient])).any():
+            at = clash.argmax()
+            raise ValueError(
+                f"a patient has two baselines: {self.where(at)} has {readings[at]:g} in column "
+                f"{column.name!r}, but another of their rows has {own[self.patient[at]]:g}"
+            )
+        return own
+
     def require_single(self, slots: Any, rows: Mask, advice: str, when: Any = None) -> None:
         """Refuse two of `rows` that would fill the same slot. `when` is each row's visit."""
         if (again := pd.Series(slots).duplicated().to_numpy() & rows).any():
@@ -219,16 +234,27 @@ def wide(records: Records, visits: list[Any], pre: int, times: Array) -> dict:
 
 
 def long(
-    records: Records, visit: Hashable, value: Hashable, visits: list[Any], pre: int, times: Array
+    records: Records,
+    visit: Hashable,
+    value: Hashable,
+    visits: list[Any],
+    pre: int,
+    times: Array,
+    *,
+    in_column: bool,
 ) -> dict:
-    """The fields of a Trial from a row per patient and visit."""
+    """The fields of a Trial from a row per patient and visit.
+
+    With `in_column`, the first of `visits` is no visit's label, but the column of baselines.
+    """
     count("patients times visits", len(records.ids) * len(visits), 1, MAX_READINGS)
+    baseline, visits = (records.take(visits[0]), visits[1:]) if in_column else (None, visits)
     when, outcome = categories(records.take(visit)), records.take(value)
     labels, kept = when.categories.tolist(), records.kept[records.patient]
     read = without_blanks(outcome).notna().to_numpy()  # a row with no reading repeats nothing
     if (lost := when.isna() & read & kept).any():
         raise ValueError(f"{records.where(lost.argmax())} has a reading but no visit in {visit!r}")
-    chosen = pd.Index([find(label, labels, f"the visits in column {visit!r}") for label in visits])
+    chosen = pd.Index([_find_visit(label, labels, visit, records.frame) for label in visits])
     if not chosen.is_unique:
         raise ValueError(
             f"pre and post name visit {labels[chosen[chosen.duplicated()][0]]!r} twice"
@@ -249,8 +275,24 @@ def long(
                 f"{quoted(when[own].unique().sort_values())}. Give both arms the same labels"
             )
     _doubts.warn_of_imputed(records.frame[used])
-    parts = records.parts(
-        values, [labels[at] for at in chosen], pre, times, f"column {value!r} at visit"
-    )
+    named = [labels[at] for at in chosen]
+    if baseline is not None:
+        if baseline.name in named:
+            raise ValueError(f"the baseline column and a visit are both called {baseline.name!r}")
+        values = np.column_stack([records.one_for_each_patient(baseline), values])
+        named.insert(0, baseline.name)
+    parts = records.parts(values, named, pre, times, f"column {value!r} at visit")
     unused = np.unique(when.codes[kept & (slot < 0) & ~when.isna()])
     return parts | {"other_visits": tuple(labels[at] for at in unused)}
+
+
+def _find_visit(label: Any, labels: list[Any], visit: Hashable, frame: pd.DataFrame) -> int:
+    try:
+        return find(label, labels, f"the visits in column {visit!r}")
+    except ValueError as error:
+        if key(label) not in map(key, frame.columns):
+            raise
+        raise ValueError(
+            f"{error}. It is a column: if it holds each patient's baseline, give "
+            f"baseline={label!r} and pre=[]"
+        ) from None

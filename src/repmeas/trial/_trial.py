@@ -119,6 +119,7 @@ class Trial:
         post: Sequence[Hashable],
         times: ArrayLike | None = None,
         treated: Hashable = None,
+        baseline: Hashable = None,
     ) -> "Trial":
         """A trial from a frame with a row per patient and visit, in any order.
 
@@ -139,6 +140,9 @@ class Trial:
                 if the labels are numbers. Give them if visits are unevenly spaced; a method that
                 depends on time warns if the labels suggest so.
             treated: Label of the treated arm, needed if there are more than two.
+            baseline: A column that holds each patient's baseline, such as "BASE", with `pre=[]`.
+                It becomes the baseline visit, under the column's name, and `times` counts it.
+                `value` should then hold the readings themselves, and not changes.
 
         >>> rows = [(1, "A", 0, 5), (1, "A", 4, 6), (2, "B", 4, 7), (2, "B", 0, 4), (3, "B", 0, 8)]
         >>> frame = pd.DataFrame(rows, columns=["id", "group", "week", "y"])
@@ -149,9 +153,15 @@ class Trial:
         for name, column in (("subject", subject), ("visit", visit), ("value", value)):
             if column is None:
                 raise ValueError(f"long data need a column for {name}=; got None")
-        schedule = _frames.schedule(pre, post, times)
+        if baseline is not None and as_list("pre", pre):
+            raise ValueError(
+                f"baseline={baseline!r} takes the place of the baseline visits, so give pre=[]; "
+                f"got {quoted(as_list('pre', pre))}"
+            )
+        schedule = _frames.schedule(pre if baseline is None else [baseline], post, times)
         records = _frames.Records(frame, subject, arm, control, treated)
-        return cls(**_frames.long(records, visit, value, *schedule), times_assumed=times is None)
+        parts = _frames.long(records, visit, value, *schedule, in_column=baseline is not None)
+        return cls(**parts, times_assumed=times is None)
 
     @classmethod
     def from_arrays(
