@@ -57,18 +57,31 @@ def chromium():
         yield instance
 
 
+def practice_cells(name):
+    page = json.loads((BOOK / "practice" / f"{name}.ipynb").read_text(encoding="utf-8"))
+    return ["".join(cell["source"]) for cell in page["cells"] if cell["cell_type"] == "code"]
+
+
+@pytest.fixture(scope="session")
+def first_cell():
+    """The settings of a practice page, with some changed."""
+
+    def read(name, **settings):
+        names = {}
+        exec(practice_cells(name)[0], names)
+        assert set(settings) <= set(names)
+        return names | settings
+
+    return read
+
+
 @pytest.fixture
-def run_page():
+def run_page(first_cell):
     """Runs a practice page with some settings of its first cell changed, and returns its names."""
 
     def run(name, **settings):
-        page = json.loads((BOOK / "practice" / f"{name}.ipynb").read_text(encoding="utf-8"))
-        first, *rest = ("".join(c["source"]) for c in page["cells"] if c["cell_type"] == "code")
-        names = {}
-        exec(first, names)
-        assert set(settings) <= set(names)
-        names |= settings
-        for cell in rest:
+        names = first_cell(name, **settings)
+        for cell in practice_cells(name)[1:]:
             exec(cell, names)
         return names
 

@@ -92,21 +92,64 @@ def test_a_margin_and_a_covariance_for_each_arm_reach_the_paragraph(run_page):
     page = run_page("analyse", SE="hc2", ALTERNATIVE="less", MARGIN=-4)
     fit = page["primary"]
     expected = stats.t.cdf((fit.estimate + 4) / fit.se, fit.df)
-    assert f"is below −4, the one-sided p-value was {expected:.3f}" in page["paragraph"]
+    assert (
+        f"below −4 was not shown at the one-sided 2.5% level (p = {expected:.3f})"
+        in page["paragraph"]
+    )
     assert "observed information" in page["paragraph"] and "Kenward" not in page["paragraph"]
 
 
-def test_the_tipping_point_is_where_shifted_readings_end_significance(run_page):
-    page = run_page("analyse", COMPARISON="slope", MAIN_EFFECTS=[])
-    assert "per week" in page["paragraph"]
+def test_a_prepared_frame_with_a_baseline_column_on_the_log_scale(run_page, frame):
+    frame = frame.dropna().assign(group=lambda x: np.where(x.group == "active", 2, 1))
+    rows = frame.rename(columns=dict(zip(VISITS[2:], (1, 2, 3), strict=True)))
+    rows = rows.melt(["patient", "group", "week 0"], [1, 2, 3], "when", "y")
+    page = run_page(
+        "analyse",
+        **dict(FILE=rows, CONTROL=1, VISIT="when", VALUE="y", NAMES={1: "dummy", 2: "<b>drug $"}),
+        **dict(BASELINE="week 0", PRE=[], POST=[1, 2, 3], TIMES=[0, 4, 8, 12], MAIN_EFFECTS=[]),
+        **dict(SCALE="log", COMPARISON="last", ANALYSIS="mmrm"),
+    )
+    logs = frame.assign(y=np.log(frame["week 12"]), x=np.log(frame["week 0"]))
+    ratio = np.exp(smf.ols("y ~ group + x", logs).fit().params["group"])
+    assert f"(<b>drug $ over dummy) was {ratio:.3f}" in page["paragraph"]
+    assert "<b>" not in page["paragraph"]._repr_html_()
+    assert list(page["by_visit"].index) == VISITS[2:]
+
+
+def test_a_trial_brings_its_own_visits(run_page):
+    design = rm.Design(1, 2, rm.compound_symmetry(3, rho=0.6), 0, [0, 3, 9], retention=[0.9, 0.7])
+    trial = rm.simulate_trial(design, 100, mean=10, rng=1)
+    question = {"ALTERNATIVE": "equivalence", "MARGIN": 0.5}
+    page = run_page("analyse", FILE=trial, MAIN_EFFECTS=[], **question)
+    assert page["primary"].estimate == pytest.approx(rm.analyse(trial, "mixed").estimate)
+    assert "weeks 3 and 9" in page["paragraph"] and "claim would be lost" in page["paragraph"]
+
+
+@pytest.mark.parametrize("comparison", ["mean", "last", "slope"])
+def test_the_tipping_point_is_where_shifted_readings_end_significance(run_page, comparison):
+    page = run_page("analyse", COMPARISON=comparison, MAIN_EFFECTS=[])
+    assert ("per week" in page["paragraph"]) == (comparison == "slope")
     # Fill each gap with its conditional mean, shift the treated arm's, and adjust for baseline.
-    trial, model = page["trial"], page["model"]
+    trial = page["trial"]
+    model = rm.fit_mixed(trial, linear=comparison == "slope")
     residuals, cov = model.residuals.to_numpy().copy(), model.covariance
     for row, treated in zip(residuals, trial.treated, strict=True):
         gap = np.isnan(row)
         slopes = np.linalg.solve(cov[~gap][:, ~gap], cov[~gap][:, gap])
         row[gap] = row[~gap] @ slopes + page["tipping"] * treated
     filled = replace(trial, values=model.fitted.to_numpy() + residuals)
-    at_tipping = page["shifted"](page["tipping"])
-    assert rm.analyse(filled, "mixed_last").estimate == pytest.approx(at_tipping.estimate, abs=0.1)
+    unshifted = filled.values - page["tipping"] * np.isnan(trial.values)
+    at_tipping = page["report"].shifted(page["tipping"])
+    elapsed = np.maximum(trial.times, 0)
+    best = np.linalg.solve(cov, elapsed)
+    weights = {
+        "mean": [0, 0, 1, 1, 1],
+        "last": [0, 0, 0, 0, 3],
+        "slope": 3 * best / (best @ elapsed),
+    }
+    moved = (filled.values - unshifted)[trial.treated].mean(axis=0) @ weights[comparison] / 3
+    assert at_tipping.estimate == pytest.approx(page["primary"].estimate + moved)
+    if comparison == "last":
+        refitted = rm.analyse(filled, "mixed_last").estimate
+        assert refitted == pytest.approx(at_tipping.estimate, abs=0.1)
     assert at_tipping.upper == pytest.approx(0, abs=1e-6)

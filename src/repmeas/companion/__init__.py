@@ -4,7 +4,7 @@
 - The comparison with print: sources, comparison, verdicts, scorecard.
 - Reconstructed trials: acupuncture, cpk, cpk_targets, triglycerides, weight_loss, r_stream.
 - Real trials: real_trials, resampling.
-- Planning and reporting: calculator, pilot, protocol, stress.
+- Planning and reporting: calculator, pilot, plan, protocol, report, stress.
 - Simulations of models that the library lacks: many_trials.
 """
 

@@ -24,6 +24,9 @@ _ANALYSES = {
     "slanc": "a t test of each patient's baseline-adjusted slope (SLANC)",
     "slope": "a t test of each patient's least-squares slope",
 }
+_MMRM_ALONE = (
+    f"a mixed model for repeated measures (MMRM), with a mean for each follow-up, {{}}{_MODEL}"
+)
 _LEVELS = {name: name for name in ("ancova", "change", "post")}
 _METHODS = {
     "mean": {"mixed": "mixed", "mmrm": "mixed", **_LEVELS},
@@ -75,7 +78,10 @@ def primary_analysis(
         detail = "the last reading, in the patients who have one"
     else:
         detail = "each patient's mean over the follow-up visits attended"
-    words = f"{COMPARISONS[comparison]}, estimated by {_ANALYSES[analysis].format(detail)}"
+    how = _MMRM_ALONE if analysis == "mmrm" and not baselines else _ANALYSES[analysis]
+    if not baselines and analysis == "slanc":
+        how = "a t test of each patient's slope, with SLANC's weights"
+    words = f"{COMPARISONS[comparison]}, estimated by {how.format(detail)}"
     words = words.replace(_MODEL, _ROBUST) if by_arm else words
     last_only = comparison == "last" and not is_model
     return Primary(_METHODS[comparison][analysis], is_model, last_only, words)

@@ -143,7 +143,19 @@ class Table:
 
 
 class Paragraph(str):
-    """Computed prose, shown as a quotation. What a user typed into it stays text."""
+    """Computed prose, shown as a quotation. What a user typed into it stays text.
+
+    A `table` that the words rely on follows them, in the string too.
+    """
+
+    words: str
+    table: Table | None
+
+    def __new__(cls, words: object = "", table: Table | None = None) -> "Paragraph":
+        paragraph = super().__new__(cls, f"{words}\n\n{table}" if table else words)
+        paragraph.words, paragraph.table = str(words), table
+        return paragraph
 
     def _repr_html_(self) -> str:
-        return f'<blockquote class="tex2jax_ignore mathjax_ignore">{as_html(self)}</blockquote>'
+        inside = as_html(self.words) + (self.table._repr_html_() if self.table else "")
+        return f'<blockquote class="tex2jax_ignore mathjax_ignore">{inside}</blockquote>'
