@@ -4,6 +4,7 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 const mean = (values) => sum(values) / values.length;
 const dot = (a, b) => sum(a.map((value, i) => value * b[i]));
 const MOST = 1e6; // patients in the control arm
+const ROUNDING = 1e-12; // standard deviations, below which a difference is none
 
 function logGamma(x) {
   let product = 1;
@@ -33,7 +34,8 @@ function criticalT(df, alpha) {
   let t = 0;
   for (let i = 0; i < 200; i++) {
     const tails = 1 - betaCdf((t * t) / (df + t * t), df / (df + t * t), 0.5, df / 2);
-    const density = Math.exp(-logBeta(0.5, df / 2) - ((df + 1) / 2) * Math.log1p((t * t) / df)) / Math.sqrt(df);
+    const logHeight = -logBeta(0.5, df / 2) - ((df + 1) / 2) * Math.log1p((t * t) / df);
+    const density = Math.exp(logHeight) / Math.sqrt(df);
     const step = (tails - alpha) / (2 * density);
     t += step;
     if (step < 1e-10 * t) break;
@@ -69,20 +71,28 @@ function normalCdf(z) {
 // The chance that an interval of `critical` estimated standard errors either side fits between
 // margins `near` and `far` standard errors away, by Simpson's rule over the estimated error.
 function fitsBetween(near, far, df, critical) {
-  const reach = 6.5 / Math.sqrt(df), low = Math.max(1e-9, 1 - reach), high = Math.min(1 + reach, (near + far) / (2 * critical), (near + 8) / critical);
+  const reach = 6.5 / Math.sqrt(df), low = Math.max(1e-9, 1 - reach);
+  const high = Math.min(1 + reach, (near + far) / (2 * critical), (near + 8) / critical);
   const steps = 2 * Math.ceil(20 + 200 / df), width = (high - low) / steps;
   if (width <= 0) return 0;
   const logConstant = Math.LN2 + (df / 2) * Math.log(df / 2) - logGamma(df / 2);
   const terms = range(steps + 1).map((i) => {
-    const s = low + i * width, density = Math.exp(logConstant + (df - 1) * Math.log(s) - (df * s * s) / 2);
-    return (i % steps ? 2 + 2 * (i % 2) : 1) * density * (normalCdf(near - critical * s) - normalCdf(critical * s - far));
+    const s = low + i * width;
+    const density = Math.exp(logConstant + (df - 1) * Math.log(s) - (df * s * s) / 2);
+    const fits = normalCdf(near - critical * s) - normalCdf(critical * s - far);
+    return (i % steps ? 2 + 2 * (i % 2) : 1) * density * fits;
   });
   return (sum(terms) * width) / 3;
 }
 
 // As the library's Hypothesis: `tails` is the two-sided level that has the same critical value.
 function hypothesis(alternative, margin, alpha) {
-  const clearance = (effect) => ({ greater: effect - margin, less: margin - effect, equivalence: margin - Math.abs(effect) })[alternative] ?? Math.abs(effect);
+  const clearance = (effect) => ({
+    "two-sided": Math.abs(effect),
+    greater: effect - margin,
+    less: margin - effect,
+    equivalence: margin - Math.abs(effect),
+  })[alternative];
   return {
     clearance,
     tails: alternative === "two-sided" ? alpha : 2 * alpha,
@@ -108,25 +118,22 @@ function cholesky(cov) {
 }
 
 // Times run from 0 at the last baseline to 1 at the last visit. A pair's block is the number of
-// follow-ups in it, and each block's mean correlation is as given for the schedule in `inputs`.
-function design(inputs, pre = inputs.pre, post = inputs.post) {
-  const gap = 1 / inputs.post, atLeastTwo = Math.max(inputs.post, 2);
-  const meanLags = [
-    (gap * (Math.max(inputs.pre, 2) + 1)) / 3,
-    (gap * (Math.max(inputs.pre, 1) + inputs.post)) / 2,
-    (atLeastTwo + 1) / (3 * atLeastTwo),
-  ];
+// follow-ups in it, and each block's mean correlation is as given, as in `block_correlations`.
+function design(inputs) {
+  const { pre, post } = inputs;
   const means = [inputs.rho_pre, inputs.rho_mix, inputs.rho_post];
-  const times = range(pre + post).map((j) => (j + 1 - pre) * (j < pre ? gap : 1 / post));
-  const cov = times.map((s, j) =>
-    times.map((t, k) => {
+  const meanLags = [(pre + 1) / 3, (pre + post) / 2, (post + 1) / 3]; // in visits
+  const decay = pre + post > 2 ? inputs.decay / post : 0; // one pair is its own mean
+  const visits = range(pre + post);
+  const cov = visits.map((j) =>
+    visits.map((k) => {
       const block = (j >= pre) + (k >= pre);
-      return j === k ? 1 : means[block] - inputs.decay * (Math.abs(s - t) - meanLags[block]);
+      return j === k ? 1 : means[block] - decay * (Math.abs(j - k) - meanLags[block]);
     }),
   );
-  const root = cholesky(cov), elapsed = times.map((t) => Math.max(t, 0));
-  const size = inputs.difference / inputs.sd;
-  const effect = elapsed.map((u) => u && size * { constant: 1, linear: u, fading: 1 + 1 / post - u }[inputs.shape]);
+  const root = cholesky(cov), elapsed = visits.map((j) => Math.max(j + 1 - pre, 0) / post);
+  const share = (u) => ({ constant: 1, linear: u, fading: 1 + 1 / post - u })[inputs.shape];
+  const effect = elapsed.map((u) => u && (inputs.difference / inputs.sd) * share(u));
   const kept = elapsed.map((u) => 1 - (inputs.lost / 100) * u);
   return root && { pre, post, cov, root, elapsed, effect, kept };
 }
@@ -146,8 +153,12 @@ function summaryTest({ pre, post, cov, elapsed, effect, kept }, method, comparis
     return raw.map((weight) => weight / scale);
   }
   const lastOnly = comparison === "last", analysed = kept[lastOnly ? m - 1 : pre];
-  const shares = lastOnly ? [1] : range(post).map((k) => (kept[pre + k] - (kept[pre + k + 1] ?? 0)) / analysed);
-  let weights = lastOnly ? [range(m).map((j) => Number(j === m - 1))] : range(post).map((k) => (method === "slanc" ? slanc : followUps)(k + 1));
+  const shares = lastOnly
+    ? [1]
+    : range(post).map((k) => (kept[pre + k] - (kept[pre + k + 1] ?? 0)) / analysed);
+  let weights = lastOnly
+    ? [range(m).map((j) => Number(j === m - 1))]
+    : range(post).map((k) => (method === "slanc" ? slanc : followUps)(k + 1));
   const slope = method === "ancova" ? dot(shares, weights.map(slopeOn)) : Number(method === "change");
   weights = weights.map((c) => c.map((weight, j) => weight - slope * baseline[j]));
   const signals = weights.map((c) => dot(c, effect)), signal = dot(shares, signals);
@@ -175,37 +186,46 @@ function summaryTest({ pre, post, cov, elapsed, effect, kept }, method, comparis
 // docs/mixed-model-power.md derives each term.
 function mixedTest({ pre, post, root, elapsed, effect, kept }, comparison) {
   const m = pre + post, visits = range(m);
-  const whiten = (values) => visits.reduce((done, j) => [...done, (values[j] - dot(done, root[j])) / root[j][j]], []);
+  const whiten = (values) =>
+    visits.reduce((done, j) => [...done, (values[j] - dot(done, root[j])) / root[j][j]], []);
   const white = whiten(effect), line = whiten(elapsed);
   const read = comparison === "last" ? [m - 1] : visits.slice(pre);
   const fixed = visits.map((k) => (k < pre ? 0 : mean(read.map((j) => root[j][k]))));
   const lineWeights = visits.map((j) => line[j] * kept[j]), finish = kept[m - 1];
   return {
-    signal: comparison === "slope" ? dot(lineWeights, white) / dot(lineWeights, line) : dot(fixed, white),
+    signal: comparison === "slope"
+      ? dot(lineWeights, white) / dot(lineWeights, line)
+      : dot(fixed, white),
     fewest: (m + 4) / finish,
-    chanceOfFit: (n0, n1) => betaCdf(finish, 1 - finish, m + 2, n0 + n1 - m - 1) * (1 - (1 - finish) ** n0) * (1 - (1 - finish) ** n1),
+    chanceOfFit: (n0, n1) =>
+      betaCdf(finish, 1 - finish, m + 2, n0 + n1 - m - 1) *
+      (1 - (1 - finish) ** n0) * (1 - (1 - finish) ** n1),
     power(n0, n1, question) {
       const noise = kept.map((r) => sum([n0 * r, n1 * r].map((n) => (1 + (1 - r) / n) / n)));
       const residual = kept.map((r) => (n0 + n1) * r - 2);
       const information = sum(visits.map((j) => line[j] ** 2 / noise[j]));
       const w = comparison === "slope" ? visits.map((j) => line[j] / noise[j] / information) : fixed;
-      const parts = visits.map((j) => w[j] ** 2 * noise[j]), known = sum(parts), signal = dot(w, white);
+      const parts = visits.map((j) => w[j] ** 2 * noise[j]);
+      const known = sum(parts), signal = dot(w, white);
       const fitted = visits.map((j) => (j < pre ? 0 : noise[j]));
-      const overPairs = (pair, own = () => 0) => sum(visits.map((j) => (sum(range(j).map((k) => pair(j, k))) + own(j)) / residual[j]));
+      const overPairs = (pair, own = () => 0) =>
+        sum(visits.map((j) => (sum(range(j).map((k) => pair(j, k))) + own(j)) / residual[j]));
       let penalty = overPairs((j, k) => w[j] ** 2 * (noise[j] - fitted[k])), misfit = 0;
       if (comparison === "slope") {
         const cost = (unfitted) =>
           overPairs(
             (j, k) => {
               const back = (w[k] * noise[k]) / noise[j];
-              return w[j] ** 2 * unfitted(k, k) + 2 * w[j] * back * unfitted(j, k) + back ** 2 * unfitted(j, j);
+              return w[j] ** 2 * unfitted(k, k) + 2 * w[j] * back * unfitted(j, k) +
+                back ** 2 * unfitted(j, j);
             },
             (j) => 2 * w[j] ** 2 * unfitted(j, j),
           );
         penalty += cost((j, k) => (j === k ? fitted[j] : 0) - known * line[j] * line[k]);
         misfit = cost((j, k) => (white[j] - signal * line[j]) * (white[k] - signal * line[k]));
       }
-      const df = known ** 2 / overPairs((j, k) => 2 * w[j] ** 2 * parts[k] * noise[k], (j) => parts[j] ** 2);
+      const df = known ** 2 /
+        overPairs((j, k) => 2 * w[j] ** 2 * parts[k] * noise[k], (j) => parts[j] ** 2);
       const spent = Math.min(penalty / known, 1 - 2 / df);
       const trueVariance = known + (penalty + misfit) / (1 - spent - 1 / df);
       const claimedVariance = known * (1 - spent) * (1 + 2 * spent);
@@ -235,20 +255,30 @@ function controlsNeeded(test, target, question, ratio) {
 }
 
 // SLANC compares slopes whatever is chosen, and POST, CHANGE and ANCOVA never do.
-const comparisonOf = (method, chosen) => (method === "slanc" ? "slope" : method !== "mixed" && chosen === "slope" ? "mean" : chosen);
+function comparisonOf(method, chosen) {
+  if (method === "slanc") return "slope";
+  return method !== "mixed" && chosen === "slope" ? "mean" : chosen;
+}
 
 // Patients and power for one method, or the reason that there are none.
 function solve(inputs, plan, method) {
   if (!plan.pre && ["change", "ancova"].includes(method)) return { reason: "needs a baseline" };
-  const comparison = comparisonOf(method, inputs.comparison), alpha = inputs.level / 100;
-  const testOf = (each) => (method === "mixed" ? mixedTest(each, comparison) : summaryTest(each, method, comparison));
-  const test = testOf(plan), question = hypothesis(inputs.alternative, inputs.margin / inputs.sd, alpha);
-  if (inputs.solve !== "power" && question.clearance(test.signal) <= 0) return { reason: "cannot be shown" };
-  const control = inputs.solve === "power" ? inputs.n : controlsNeeded(test, inputs.power / 100, question, inputs.ratio);
-  if (control === Infinity) return { reason: "over a million" };
+  const comparison = comparisonOf(method, inputs.comparison), byPower = inputs.solve === "power";
+  const testOf = (each) =>
+    method === "mixed" ? mixedTest(each, comparison) : summaryTest(each, method, comparison);
+  const question = hypothesis(inputs.alternative, inputs.margin / inputs.sd, inputs.level / 100);
+  const test = testOf(plan), signal = Math.abs(test.signal) < ROUNDING ? 0 : test.signal;
+  const claimIsFalse = question.clearance(signal) < ROUNDING;
+  if (claimIsFalse && !byPower) return { reason: "no size is enough", claimIsFalse, signal };
+  const control = byPower
+    ? inputs.n
+    : controlsNeeded(test, inputs.power / 100, question, inputs.ratio);
+  if (control === Infinity) return { reason: "over a million controls" };
   const treated = roundUp(inputs.ratio * control);
   if (control + treated < test.fewest - 1e-9) return { reason: "too few patients" };
-  const size = testOf({ ...plan, effect: plan.effect.map(() => 0) }).power(control, treated, hypothesis("two-sided", 0, 0.05));
+  const underNull = testOf({ ...plan, effect: plan.effect.map(() => 0) });
+  const size = underNull.power(control, treated, hypothesis("two-sided", 0, 0.05));
   const fitted = test.chanceOfFit(control, treated);
-  return { control, treated, alpha, size, fitted, signal: test.signal, power: test.power(control, treated, question) * fitted };
+  const power = test.power(control, treated, question) * fitted;
+  return { control, treated, power, size, fitted, claimIsFalse, signal };
 }
