@@ -87,7 +87,8 @@ def _arms(trial: Trial) -> Iterator[tuple[str, dict[str, Any], Array]]:
 def _finish(ax: Axes, handles: dict[str, Any], xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=_literal(xlabel), ylabel=_literal(ylabel))
     above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
-    ax.legend(handles.values(), handles.keys(), ncols=len(handles), borderaxespad=0.2, **above)
+    columns = len(handles) if sum(map(len, handles)) <= 56 else 1  # or long names leave the figure
+    ax.legend(handles.values(), handles.keys(), ncols=columns, borderaxespad=0.2, **above)
     return ax
 
 

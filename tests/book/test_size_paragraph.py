@@ -152,6 +152,11 @@ def test_another_schedule_has_the_size_that_typing_it_gives(first_cell, seed):
     assert Plan.from_settings(settings).with_visits(2, 5).patients() == typed.total
 
 
+def test_a_correlation_left_at_its_default_makes_no_other_schedule_look_cheap(first_cell):
+    plan = Plan.from_settings(first_cell("plan", BASELINES=1, RHO_MIX=0.8, RHO_POST=0.85))
+    assert plan.patients() > 0 and np.isnan(plan.with_visits(2, 3).patients())
+
+
 def test_what_a_pilot_lacks_is_not_credited_to_it(first_cell):
     plan, size = sized(first_cell("plan", PILOT=pilot()))
     assert "between two baselines is a guess" in plan.paragraph(size)

@@ -251,3 +251,12 @@ def test_the_correlations_behind_a_plot_of_change_against_baseline(rho, ratio):
 def test_only_a_trial_can_be_plotted(name):
     with pytest.raises(ValueError, match="must be a Trial"):
         getattr(plots, name)(np.ones((4, 3)))
+
+
+def test_long_names_of_arms_stay_within_the_figure():
+    arms = "Usual care plus advice leaflet", "Periodontal treatment before 21 weeks"
+    trial = rm.Trial.from_arrays([[5, 6], [7, 7]], [[4, 7], [8, 12]], pre=1, arms=arms)
+    ax = plots.mean_profiles(trial, ax=Figure((6.4, 4), layout="constrained").subplots())
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().x1 <= ax.figure.bbox.x1
+    assert ax.get_position().width > 0.8

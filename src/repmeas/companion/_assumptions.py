@@ -60,11 +60,13 @@ class Guesses:
         if settings["DECAY"] is not None:
             decay = settings.between("DECAY", 0, 1, "a fall in correlation")
         guesses = cls(settings.number("SD", positive=True), _correlations(settings), decay)
-        guesses._require_plausible(pre, times)
+        if doubt := guesses._doubt(pre, times):
+            warn(doubt)
         guesses._require_possible(pre, times)
         return guesses
 
     def covariance(self, pre: int, times: Array) -> Array:
+        self._doubt(pre, times)  # another schedule may use a correlation that the first did not
         return self._matrix(pre, times, self.decay)
 
     def origin(self, pre: int, times: Array) -> str:
@@ -87,11 +89,12 @@ class Guesses:
         given = dict(zip(PAIRS, self.correlations, strict=True))
         return {name: given[name] for name in pairs_of(pre, len(times))}
 
-    def _require_plausible(self, pre: int, times: Array) -> None:
+    def _doubt(self, pre: int, times: Array) -> str:
+        """What is amiss if RHO_MIX is a little above the others. Far above, it is refused."""
         used = self._used(pre, times)
         mix = used.get("RHO_MIX", -1)
         if not (lower := {name: rho for name, rho in used.items() if rho < mix}):
-            return
+            return ""
         others = series(f"{name} ({rho:g})" for name, rho in lower.items())
         message = (
             f"RHO_MIX ({mix:g}) is above {others}. Readings on opposite sides of randomisation are "
@@ -100,7 +103,7 @@ class Guesses:
         )
         if mix - min(lower.values()) > SAMPLING_ERROR + 1e-9:
             raise ValueError(message)
-        warn(message)
+        return message
 
     def _require_possible(self, pre: int, times: Array) -> None:
         def is_possible(decay: float) -> bool:

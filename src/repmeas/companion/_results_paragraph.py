@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from repmeas._hypothesis import Hypothesis
-from repmeas._labels import as_numbers
 from repmeas.companion._assumptions import length_of
 from repmeas.companion._tipping import Shifts, additive, is_shown
 from repmeas.companion._words import figures, p_value, places, series, timed
@@ -16,6 +15,10 @@ from repmeas.companion.tables import format_number
 from repmeas.estimate import Estimate
 from repmeas.mixed import MixedModel
 from repmeas.trial import Trial
+
+
+def _is_word(label: Hashable) -> bool:
+    return any(character.isalpha() for character in str(label))
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,12 @@ class Result:
     @property
     def arms(self) -> list[str]:
         """The treated arm's name, then the control arm's, as they stand in a sentence."""
-        are_words = as_numbers(pd.Series(self.trial.arms, dtype=object))[1]
-        pairs = zip(self.trial.arms, are_words, strict=True)
-        return [str(arm) if is_word else f"arm {arm}" for arm, is_word in pairs][::-1]
+        return [str(arm) if _is_word(arm) else f"arm {arm}" for arm in self.trial.arms[::-1]]
 
     @property
     def last_visit(self) -> str:
-        visit = str(self.trial.visits[-1])
-        return f"visit {visit}" if visit[:1].isdigit() and visit[-1:].isdigit() else visit
+        visit = self.trial.visits[-1]
+        return str(visit) if _is_word(visit) else f"visit {visit}"
 
     def each_arm(self, treated: object, control: object) -> str:
         return f"{treated} with {self.arms[0]} and {control} with {self.arms[1]}"
@@ -71,7 +72,9 @@ def _visits(result: Result) -> str:
         if not trial.times_assumed:
             return timed(trial.times[which], result.time_unit)
         visits = trial.visits[which]
-        return f"the {'visit' if len(visits) == 1 else 'visits'} labelled {series(visits)}"
+        if all(_is_word(visit) for visit in visits):
+            return series(visits)
+        return f"{'visit' if len(visits) == 1 else 'visits'} {series(visits)}"
 
     later = f"at {listed(slice(trial.pre, None))}"
     return f"at {listed(slice(trial.pre))} (baseline) and {later}" if trial.pre else later
