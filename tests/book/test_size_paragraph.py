@@ -170,6 +170,7 @@ def test_what_a_pilot_lacks_is_not_credited_to_it(first_cell):
         (dict(RHO_MIX=0.8), r"RHO_MIX \(0.8\) is above RHO_PRE \(0.7\) and RHO_POST"),
         (dict(RHO_PRE=0.95, RHO_MIX=0.95, RHO_POST=0.95), "Set DECAY to a number from 0 to"),
         (dict(RHO_POST=-0.9, RHO_MIX=-0.9), "no patients can have .*RHO_POST = -0.9"),
+        (dict(BASELINES=4, BASELINE_GAP=2, DECAY=0.4), "a DECAY of 0.4 .* BASELINE_GAP"),
         (dict(RHO_MIX=50), "RHO_MIX is a correlation"),
         (dict(PILOT=pilot(0, (1, 3, 6))), "PILOT has no baseline"),
         (dict(PILOT=np.eye(5)), "PILOT must be None or an rm.Trial"),

@@ -20,6 +20,7 @@ PAIRS = {
 }
 RULE_DECAY, SLOPE_DECAY = 0.15, 0.3  # the book's rules for a trial with no pilot
 SAMPLING_ERROR = 0.05  # by which real data may put RHO_MIX above the other two
+LARGE_GAIN = 0.25  # of the variance, beyond which a gain from the decay alone is not believed
 LIKE_LENGTH = 1.5  # the factor by which a pilot may be longer or shorter than the trial
 
 
@@ -71,6 +72,21 @@ class Guesses:
 
     def origin(self, pre: int, times: Array) -> str:
         return ""
+
+    def require_no_gain_from_decay(self, pre: int, times: Array) -> None:
+        """A linear decay lets a mixed model foretell the follow-ups from the baselines' trend."""
+
+        def unexplained(decay: float) -> float:
+            cov = self._matrix(pre, times, decay)
+            mixed = cov[pre:, :pre].mean(axis=0)
+            return float(cov[pre:, pre:].mean() - mixed @ np.linalg.solve(cov[:pre, :pre], mixed))
+
+        if pre > 1 and unexplained(self.decay) < (1 - LARGE_GAIN) * unexplained(0):
+            raise ValueError(
+                f"with baselines so far apart, a DECAY of {self.decay:g} would let the mixed model "
+                "foretell the outcome from their trend, and the trial would be too small. Lower "
+                "DECAY, or bring the baselines closer in BASELINE_GAP or TIMES"
+            )
 
     def _matrix(self, pre: int, times: Array, decay: float) -> Array:
         rho_pre, rho_mix, rho_post = self.correlations

@@ -176,6 +176,8 @@ class Plan:
         return Request(self.comparison, self.analysis, *test, self.time_unit)
 
     def _all_visits(self) -> Design:
+        if self.analysis == "mixed" and isinstance(self.assumptions, Guesses):
+            self.assumptions.require_no_gain_from_decay(self.baselines, self.times)
         shares = shares_of(self.baselines, self.times)
         control, treated = (1 - (1 - kept) * shares for kept in self.retention)
         return Design(
@@ -201,9 +203,10 @@ class Plan:
                 f"{self.margin:g} if the truth is EFFECT = {self.effect:g}. Both are treated minus "
                 "control: check their signs. For non-inferiority, EFFECT is usually 0"
             )
+        design = self._all_visits()
         try:
             with warnings.catch_warnings(action="ignore"):  # the page's own call gives them
-                self._request.size(self._all_visits())
+                self._request.size(design)
         except ValueError as error:
             raise ValueError(
                 f'COMPARISON = "{self.comparison}" and ANALYSIS = "{self.analysis}" have no sample '
