@@ -11,7 +11,6 @@ import pytest
 from lessons import OPENING, Lesson, lessons
 
 each_lesson = pytest.mark.parametrize("path", lessons(), ids=lambda path: path.stem)
-WITHOUT_INPUTS = {}  # a page, and the reason that it gives its reader
 
 
 def assigned(source):
@@ -32,7 +31,7 @@ def read(source):
 @each_lesson
 def test_inputs_are_named_once_in_view_with_an_invitation(path):
     lesson, page = Lesson(path), json.loads(path.read_text(encoding="utf-8"))["cells"]
-    assert bool(lesson.inputs) != (path.stem in WITHOUT_INPUTS)
+    assert lesson.inputs
     for each in lesson.inputs:
         cell = lesson.cells[each.cell]
         assert cell.tags == ["parameters"] and cell.source.startswith(OPENING)

@@ -93,8 +93,14 @@ def check(
     if not records:
         _insist(ValueError(f"no label matches {item}, whose first cell is {next(iter(cells))}"))
     rows, columns = [_name(row, x) for x in ours.index], [_name(column, x) for x in ours.columns]
-    table = text_table(text), html_table(markup)
-    return Comparison(records, table, values, relabelled=_is_relabelled(item, rows, columns))
+    if _is_relabelled(item, rows, columns) or _are_changed(records, values):
+        own = Table(ours.map(plain), digits)  # print's few decimals may not suit other numbers
+        return Comparison(records, (repr(own), own._repr_html_()), values, changed=True)
+    return Comparison(records, (text_table(text), html_table(markup)), values)
+
+
+def _are_changed(records: list[Record], values: list[Any]) -> bool:
+    return not records or any(map(_is_unexpected, records)) or any(map(_has_moved, records, values))
 
 
 def _is_relabelled(item: str, rows: list[str], columns: list[str]) -> bool:
@@ -184,12 +190,11 @@ class Comparison:
         table: tuple[str, str] | None = None,
         values: list[Any] | None = None,
         *,
-        relabelled: bool = False,
+        changed: bool = False,
     ) -> None:
         self.records = records
         self._table = table
-        moved = any(map(_has_moved, records, values or []))
-        self._changed = relabelled or moved or not records or any(map(_is_unexpected, records))
+        self._changed = changed or _are_changed(records, values or [])
         self._tolerances = [
             tolerance(value, record.printed) if record.verdict in _COMPARED else ""
             for record, value in zip(records, values or [0.0] * len(records), strict=True)

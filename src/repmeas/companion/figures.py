@@ -58,7 +58,10 @@ def shades(count: int) -> list[str]:
 
 
 def label_ends(ax: Axes, lines: Sequence[Line2D]) -> None:
-    """Write each line's label right of the axes, level with its end but clear of the rest."""
+    """Write each line's label right of the axes, level with its end but clear of the rest.
+
+    Call it last: the labels do not follow a later change of the limits.
+    """
     from scipy.optimize import isotonic_regression  # only now: it is slow to load
 
     to_axes = ax.transScale + ax.transLimits
@@ -187,9 +190,12 @@ class Picture:
     @cached_property
     def png(self) -> bytes:
         """The picture, drawn when it is first shown."""
+        self.figure.set_dpi(130)  # first, so that labels are measured as they will be drawn
         settle(self.figure)
         buffer, bare = io.BytesIO(), {"Software": None}
-        self.figure.savefig(buffer, format="png", dpi=130, facecolor="white", metadata=bare)
+        self.figure.savefig(
+            buffer, format="png", dpi=self.figure.dpi, facecolor="white", metadata=bare
+        )
         return buffer.getvalue()
 
     def __repr__(self) -> str:

@@ -149,7 +149,7 @@ def _reml_of_pairs(
             return estimate, se
         live = live[going_on]
         y, X, parts = (each.compress(going_on, axis=-2) for each in (y, X, parts))
-    raise RuntimeError(f"REML did not converge in {len(live)} of {len(y)} trials")
+    raise RuntimeError(f"REML did not converge in {len(live)} of {len(estimate)} trials")
 
 
 def _step_in_roots(
