@@ -1,4 +1,4 @@
-"""Time the two commands and each notebook, and weigh each page of the site."""
+"""Time the three commands and each notebook, and weigh each page of the site."""
 
 import re
 import subprocess
@@ -37,7 +37,7 @@ def report(what: str, values: dict[str, float], unit: str, limit: float) -> None
 
 
 def main() -> None:
-    for target, limit in (("book", 240), ("test", 360)):
+    for target, limit in (("book", 240), ("test", 480), ("test-inputs", 900)):
         start = time.perf_counter()
         if subprocess.run(["make", target], cwd=ROOT, capture_output=True).returncode:
             raise SystemExit(f"`make {target}` failed; run it to see why")

@@ -226,7 +226,7 @@ def _claim(result: Result, hypothesis: Hypothesis) -> str:
 
 def tipping_sentence(result: Result, shifts: Shifts, hypothesis: Hypothesis) -> str:
     """For a primary analysis that showed its claim."""
-    model = "this model" if result.model else "a mixed model for all readings"
+    model = "the mixed model" if result.model else "a mixed model for all readings"
     if not is_shown(shifts.fit, hypothesis):
         return f"The same comparison by {model} did not show the claim, even before any shift."
     if (delta := shifts.tipping_point(hypothesis)) is None:
