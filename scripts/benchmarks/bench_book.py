@@ -1,6 +1,7 @@
 """Time the three commands and each notebook, and weigh each page of the site."""
 
 import re
+import statistics
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ import nbformat
 from nbclient import NotebookClient
 
 from kernels import tune_kernels
+from lessons import lessons
 from pages import ROOT, notebooks
 
 PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
@@ -46,6 +48,8 @@ def main() -> None:
     tune_kernels()
     costs = {path.stem: cost(path) for path in notebooks()}
     report("slowest notebook", {name: value[0] for name, value in costs.items()}, "s", 30)
+    median = statistics.median(costs[path.stem][0] for path in lessons())
+    print(f"median lesson: {median:.1f} s (target: about 3)", flush=True)
     report("largest notebook", {name: value[1] for name, value in costs.items()}, "MB", 1024)
     site = (ROOT / "_build" / "html" / "book").rglob("*.html")
     report("heaviest page", {page.stem: megabytes(page) for page in site}, "MB", 3)

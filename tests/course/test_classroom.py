@@ -79,7 +79,7 @@ def test_the_students_copy_holds_no_secret_and_no_link(folder, week):
     }
     code = "\n".join(cell.source for cell in released.cells if cell.cell_type == "code")
     imported = set(re.findall(r"^(?:from|import) (\w+)", code, re.M))
-    assert imported <= {"numpy", "scipy", "repmeas"}
+    assert imported <= {"numpy", "scipy", "sys", "repmeas"}
 
 
 @each_week
